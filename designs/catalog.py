@@ -4,13 +4,13 @@ from pathlib import Path
 from typing import Any
 
 from esrl.designs.families import STORED, named_code, unknown_name
-from esrl.hw.design import Design, usual_iterations
-from esrl.hw.design_file import read_design
+from esrl.hw.settings.design import Design, usual_iterations
+from esrl.hw.settings.design_file import read_design
 from esrl.model.codes.code import Code
-from esrl.model.errors import EsrlError
 from esrl.model.formats.dispatch import read_code
 from esrl.model.formats.lifting_rules import relifted
 from esrl.model.formats.options import CodeOptions
+from esrl.model.support.errors import EsrlError
 
 DATA = Path(__file__).parent
 

@@ -17,8 +17,8 @@ from esrl.model.codes.standards.docsis import DOCSIS
 from esrl.model.codes.standards.dvbs2 import DVBS2
 from esrl.model.codes.standards.wifi import WIFI
 from esrl.model.codes.standards.wimax import WIMAX
-from esrl.model.errors import EsrlError
 from esrl.model.formats.dispatch import read_code
+from esrl.model.support.errors import EsrlError
 
 _PROFILES = (Path(__file__).parent / "codes").glob("*.json")
 _LONGEST_NAME = 60

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from esrl.designs.catalog import DATA
 from esrl.model.construction.spec import Specification, read_specification
-from esrl.model.errors import EsrlError
+from esrl.model.support.errors import EsrlError
 
 
 def shipped_specifications() -> dict[str, Specification]:

@@ -11,8 +11,8 @@ from typing import Any
 
 from esrl.model.codes.code import Code
 from esrl.model.codes.plan import LayerPlan
-from esrl.model.errors import EsrlError
-from esrl.model.files import read_json
+from esrl.model.support.errors import EsrlError
+from esrl.model.support.files import read_json
 
 KIND, VERSION = "esrl-plans", 1
 FOLDER = Path(__file__).parent / "plans"

@@ -1,5 +1,5 @@
 """Codes, their construction, encoders, decoders and link simulation."""
 
-from esrl.model.caches import redirect_libraries
+from esrl.model.support.caches import redirect_libraries
 
 redirect_libraries()

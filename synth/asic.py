@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from esrl.hw.rtl.library import Memory
-from esrl.model.progress import Progress, no_progress
+from esrl.model.support.progress import Progress, no_progress
 from esrl.synth.blocks import costs_by_block, tabulate
 from esrl.synth.cells import sram
 from esrl.synth.cells.wires import OWN_MODEL, WIRE_LOAD

@@ -4,9 +4,9 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
-from esrl.hw.core import Core
 from esrl.hw.nr.cores import LinkCore
 from esrl.hw.rtl.library import Memory
+from esrl.hw.seam.core import Core
 from esrl.synth.mapping.modules import MappedModule
 
 Costs = Mapping[str, float]

@@ -10,19 +10,19 @@ from functools import partial
 from typing import Any
 
 from esrl import hw, model, synth
-from esrl.hw.core import architecture_of, build_decoder
-from esrl.hw.design import Design
+from esrl.hw.assembly.building import architecture_of, build_decoder
+from esrl.hw.settings.design import Design
 from esrl.model.analysis.capacity import capacity_limit_db
 from esrl.model.codes.code import Code
 from esrl.model.decoding.settings import DecoderSettings
-from esrl.model.errors import EsrlError
-from esrl.model.files import cache_dir, read_json, source_digest, write_json
 from esrl.model.link.campaign import Campaign
 from esrl.model.link.link import Link
 from esrl.model.link.points import StopRule
 from esrl.model.link.search import check_target
-from esrl.model.link.workers import Workers
-from esrl.model.progress import Progress, no_progress
+from esrl.model.support.errors import EsrlError
+from esrl.model.support.files import cache_dir, read_json, source_digest, write_json
+from esrl.model.support.progress import Progress, no_progress
+from esrl.model.support.workers import Workers
 from esrl.synth.cells.library import Liberty, load_library
 from esrl.synth.flow import check_options, synthesise
 

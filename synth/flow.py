@@ -8,12 +8,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from esrl.hw.core import Core
 from esrl.hw.nr.cores import LinkCore
 from esrl.hw.nr.timing import block_cycles, full_block
-from esrl.model.errors import EsrlError, EsrlWarning
-from esrl.model.files import reading, write_text
-from esrl.model.progress import Progress, no_progress
+from esrl.hw.seam.core import Core
+from esrl.model.support.errors import EsrlError, EsrlWarning
+from esrl.model.support.files import reading, write_text
+from esrl.model.support.progress import Progress, no_progress
 from esrl.synth import fpga
 from esrl.synth.asic import build_circuit
 from esrl.synth.cells.generic import FO4_PS, GATE_LEAKAGE_NW, GATE_UM2, VOLTS

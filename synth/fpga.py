@@ -4,9 +4,9 @@ from collections import Counter
 from dataclasses import replace
 from typing import Any
 
-from esrl.hw.core import Core
 from esrl.hw.rtl.memories import with_style
-from esrl.model.progress import Progress, no_progress
+from esrl.hw.seam.core import Core
+from esrl.model.support.progress import Progress, no_progress
 from esrl.synth.blocks import costs_by_block, tabulate
 from esrl.synth.devices.balance import balanced_styles
 from esrl.synth.devices.catalog import Device, find_device

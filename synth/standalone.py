@@ -4,7 +4,7 @@ import hashlib
 import inspect
 import json
 
-from esrl.hw.core import Core
+from esrl.hw.seam.core import Core
 from esrl.synth.cells.library import CellLibrary, load_library
 from esrl.synth.mapping import structural, trees
 from esrl.synth.mapping.kit import CONSTRAINT_FILE, LIBERTY_FILE, Kit

@@ -6,9 +6,9 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from esrl.hw.design import Design
-from esrl.hw.process import run_tool
-from esrl.model.errors import EsrlError
+from esrl.hw.settings.design import Design
+from esrl.hw.tools.process import run_tool
+from esrl.model.support.errors import EsrlError
 
 _ROWS = 4
 # Each timing checks about this many edge updates, which takes a few seconds.
@@ -20,7 +20,7 @@ _MARK = "result: "
 _TIMER = f"""\
 import inspect, json, os, sys
 from esrl.designs.catalog import load_design
-from esrl.hw.core import build_decoder
+from esrl.hw.assembly.building import build_decoder
 from esrl.tb.verify import verify
 
 core, options = build_decoder(load_design(sys.argv[1])), dict(rows=int(sys.argv[2]))

@@ -9,16 +9,16 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from esrl.hw.architecture import Timeline, steady_interval
-from esrl.hw.core import Core
-from esrl.hw.design import stop_bits
 from esrl.hw.dma.top import DmaCore, build_dma
-from esrl.hw.interface import Descriptor
 from esrl.hw.nr.cores import LinkCore, link_cores
-from esrl.model.errors import EsrlError
-from esrl.model.files import read_text
+from esrl.hw.protocol.interface import Descriptor
+from esrl.hw.seam.architecture import Timeline, steady_interval
+from esrl.hw.seam.core import Core
+from esrl.hw.settings.design import stop_bits
 from esrl.model.link.results import FailingFrames
-from esrl.model.progress import Progress, no_progress
+from esrl.model.support.errors import EsrlError
+from esrl.model.support.files import read_text
+from esrl.model.support.progress import Progress, no_progress
 from esrl.tb.checking.cosim import Mismatch, Outcome, cosimulate
 from esrl.tb.checking.dma_bench import DmaVerification, verify_dma
 from esrl.tb.checking.encoder_bench import EncoderVerification, verify_encoder

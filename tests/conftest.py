@@ -61,7 +61,7 @@ def installed():
 def tiny():
     """The decoder of the preset of that name."""
     from esrl.designs.catalog import load_design
-    from esrl.hw.core import build_decoder
+    from esrl.hw.assembly.building import build_decoder
 
     return build_decoder(load_design("tiny"))
 

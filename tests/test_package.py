@@ -5,9 +5,14 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from importlib import import_module
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy.sparse.csgraph import connected_components
+
+from esrl.moved import MOVED
 
 ROOT = Path(__file__).parents[1]
 MAY_IMPORT = {
@@ -21,16 +26,50 @@ MAY_IMPORT = {
     "esrl/study": {"model", "hw", "synth", "designs", "report"},
     "esrl/cli": {"model", "hw", "tb", "synth", "designs", "delivery", "report", "study"},
 }
-FORWARDERS = {ROOT / "tb/delivery.py"}
+TOPS = sorted({name.split("/")[0] for name in MAY_IMPORT})
+
+
+def imports_of(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
 
 
 def imported(folder):
-    for path in set((ROOT / folder).rglob("*.py")) - FORWARDERS:
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom):
-                yield from ([*node.module.split("."), alias.name] for alias in node.names)
-            elif isinstance(node, ast.Import):
-                yield from (alias.name.split(".") for alias in node.names)
+    return [name for path in (ROOT / folder).rglob("*.py") for name in imports_of(path)]
+
+
+def folder_of(name):
+    """The folder that holds a dotted name of ours."""
+    path = Path(*name[1:] if name[1] in TOPS else name)
+    return next(folder for folder in (path, *path.parents) if (ROOT / folder).is_dir()).as_posix()
+
+
+def circles():
+    """The groups of folders, at any depth, whose imports lead back to themselves."""
+    uses = {}
+    for path in (path for top in TOPS for path in (ROOT / top).rglob("*.py")):
+        ours = (name for name in imports_of(path) if name[0] == "esrl" and name[1:])
+        uses.setdefault(path.parent.relative_to(ROOT).as_posix(), set()).update(
+            map(folder_of, ours)
+        )
+    folders = sorted(uses)
+    edges = np.array([[b in uses[a] for b in folders] for a in folders])
+    _, group = connected_components(edges, connection="strong")
+    groups = ([f for f, g in zip(folders, group, strict=True) if g == each] for each in set(group))
+    return sorted(members for members in groups if len(members) > 1)
+
+
+@pytest.mark.xfail(reason="some folders still import each other", strict=False)
+def test_no_folders_import_each_other():
+    assert circles() == []
+
+
+@pytest.mark.parametrize("path", MOVED)
+def test_a_moved_module_keeps_its_released_path(path):
+    assert import_module(path) is import_module(MOVED[path])
 
 
 @pytest.mark.parametrize("folder", MAY_IMPORT)
@@ -59,7 +98,7 @@ def test_help_answers_without_the_heavy_libraries():
 
 def test_the_wheel_holds_every_source_and_data_file(tmp_path):
     source = tmp_path / "source"
-    for folder in {name.split("/")[0] for name in MAY_IMPORT}:
+    for folder in TOPS:
         shutil.copytree(
             ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__")
         )

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from esrl.hw.interface import Descriptor
+from esrl.hw.protocol.interface import Descriptor
 
 PAGE = Path(__file__).parents[1] / "docs" / "integration.md"
 HANDSHAKE = ("tvalid", "tready", "tlast")

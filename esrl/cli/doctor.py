@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from esrl.cli import common
-from esrl.cli.common import JsonOption
-from esrl.model.errors import EsrlError
+from esrl.cli.shared import common
+from esrl.cli.shared.common import JsonOption
+from esrl.model.support.errors import EsrlError
 
 
 def doctor(

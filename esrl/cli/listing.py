@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from esrl.cli import common
-from esrl.cli.common import JsonOption
-from esrl.model.errors import EsrlError
+from esrl.cli.shared import common
+from esrl.cli.shared.common import JsonOption
+from esrl.model.support.errors import EsrlError
 
 if TYPE_CHECKING:
     from esrl.model.codes.family import Family
@@ -26,7 +26,7 @@ def list_(
     """Show the shipped families of codes and the design presets, or the members of one family."""
     from esrl.designs.catalog import presets
     from esrl.designs.families import FAMILIES, code_names, near_names
-    from esrl.hw.design_file import read_settings
+    from esrl.hw.settings.design_file import read_settings
 
     start = start.strip().lower()
     members = {

@@ -6,14 +6,12 @@ from collections.abc import Callable
 
 import typer
 
-from esrl.cli.code_options import with_code_options
 from esrl.cli.codes.analyze import analyze
 from esrl.cli.codes.coding import decode, encode
 from esrl.cli.codes.construct import construct
 from esrl.cli.codes.export import export
 from esrl.cli.codes.nr import nr
 from esrl.cli.codes.tune import tune
-from esrl.cli.common import stderr
 from esrl.cli.cores.explore import explore
 from esrl.cli.cores.generate import generate
 from esrl.cli.cores.mutate import mutate
@@ -31,8 +29,10 @@ from esrl.cli.links.plot import plot
 from esrl.cli.links.simulate import simulate
 from esrl.cli.links.study import study
 from esrl.cli.listing import list_
-from esrl.hw.process import end_tools
-from esrl.model.errors import EsrlError
+from esrl.cli.shared.code_options import with_code_options
+from esrl.cli.shared.common import stderr
+from esrl.hw.tools.process import end_tools
+from esrl.model.support.errors import EsrlError
 
 app = typer.Typer(
     no_args_is_help=True,

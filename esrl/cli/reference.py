@@ -11,17 +11,17 @@ from typing import Any
 
 import typer
 
-from esrl.cli.code_options import OPTIONS, PANEL
 from esrl.cli.main import app
+from esrl.cli.shared.code_options import OPTIONS, PANEL
 from esrl.delivery import datasheet
 from esrl.delivery.datasheet import table
 from esrl.designs.catalog import DATA, presets
-from esrl.hw.design_file import KEYS, read_settings
 from esrl.hw.dma.packets import COUNTERS
-from esrl.hw.interface import Descriptor, Status
-from esrl.hw.nr.interface import BlockDescriptor, BlockStatus
-from esrl.model.files import read_text, write_text
+from esrl.hw.nr.common.interface import BlockDescriptor, BlockStatus
+from esrl.hw.protocol.interface import Descriptor, Status
+from esrl.hw.settings.design_file import KEYS, read_settings
 from esrl.model.formats.options import flag
+from esrl.model.support.files import read_text, write_text
 from esrl.study import block_codes, llr_scaling
 from esrl.study.results import StudyResults
 from esrl.tb.regression.functional_coverage import PLAN

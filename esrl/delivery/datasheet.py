@@ -4,12 +4,12 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
 from esrl.delivery.sources import WAIVERS, banner, plain_name
-from esrl.hw.core import Core
 from esrl.hw.dma import packets
 from esrl.hw.dma.top import DmaCore
-from esrl.hw.interface import ERROR_MEANINGS, Descriptor, Status, Word
-from esrl.hw.packing import Framing, output_columns
-from esrl.hw.registers import REGISTERS, Register
+from esrl.hw.protocol.interface import ERROR_MEANINGS, Descriptor, Status, Word
+from esrl.hw.protocol.packing import Framing, output_columns
+from esrl.hw.protocol.registers import REGISTERS, Register
+from esrl.hw.seam.core import Core
 from esrl.model.codes.code import Code
 
 _PORTS = {

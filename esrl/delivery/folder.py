@@ -16,12 +16,13 @@ from esrl.delivery.plain_bench import (
 from esrl.delivery.publish import publish
 from esrl.delivery.software import c_header, dma_header, image_files
 from esrl.delivery.sources import fusesoc_core, plain_name, source_files
-from esrl.hw.core import Core, build_encoder
-from esrl.hw.design import Design
+from esrl.hw.assembly.building import build_encoder
 from esrl.hw.dma.top import build_dma
 from esrl.hw.nr.cores import link_cores
-from esrl.model.errors import EsrlError
-from esrl.model.progress import Progress, no_progress
+from esrl.hw.seam.core import Core
+from esrl.hw.settings.design import Design
+from esrl.model.support.errors import EsrlError
+from esrl.model.support.progress import Progress, no_progress
 from esrl.synth.standalone import standalone_files
 
 

@@ -10,13 +10,13 @@ from esrl.delivery.datasheet import plain_sheet, table, word_table
 from esrl.delivery.plain_bench import Transfer, Vectors, bench_files
 from esrl.delivery.software import fields_header
 from esrl.delivery.sources import fusesoc_core, source_files
-from esrl.hw.design import Design
+from esrl.hw.nr.common.interface import BLOCK_ERRORS, BlockDescriptor, BlockStatus, code_numbers
 from esrl.hw.nr.cores import LinkCore
-from esrl.hw.nr.interface import BLOCK_ERRORS, BlockDescriptor, BlockStatus, code_numbers
 from esrl.hw.nr.timing import block_cycles, full_block
+from esrl.hw.settings.design import Design
 from esrl.model.codes.code import Code
-from esrl.model.files import read_json
-from esrl.model.progress import Progress, no_progress
+from esrl.model.support.files import read_json
+from esrl.model.support.progress import Progress, no_progress
 from esrl.model.transport.segmentation import shared_code
 from esrl.model.transport.soft_bits import SOFT_MAX
 from esrl.synth.devices.resources import resources

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 
 from esrl.delivery.software import hex_image
 from esrl.delivery.sources import banner
-from esrl.hw.core import Core
 from esrl.hw.dma.top import DmaCore
-from esrl.hw.interface import Descriptor, Error, Status
+from esrl.hw.protocol.interface import Descriptor, Error, Status
+from esrl.hw.seam.core import Core
 from esrl.model.codes.code import Code
 from esrl.tb.checking.encoder_bench import EncoderTraffic
 from esrl.tb.checking.packets import PacketScenario

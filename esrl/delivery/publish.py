@@ -11,8 +11,8 @@ from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
-from esrl.model.errors import EsrlError
-from esrl.model.files import check_folder, read_json, write_json
+from esrl.model.support.errors import EsrlError
+from esrl.model.support.files import check_folder, read_json, write_json
 
 BACKUP = ".bak"
 _KIND, _VERSION = "esrl-manifest", 1

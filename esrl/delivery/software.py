@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 from esrl.delivery.sources import banner, plain_name
-from esrl.hw.core import Core
 from esrl.hw.dma.packets import (
     BAD_PACKET,
     BAD_PACKET_MEANING,
@@ -12,8 +11,9 @@ from esrl.hw.dma.packets import (
     STATUS_BYTES,
 )
 from esrl.hw.dma.top import DmaCore
-from esrl.hw.interface import ERROR_MEANINGS, Descriptor, Error, Status, Word
-from esrl.hw.registers import IDENTITY, REGISTERS
+from esrl.hw.protocol.interface import ERROR_MEANINGS, Descriptor, Error, Status, Word
+from esrl.hw.protocol.registers import IDENTITY, REGISTERS
+from esrl.hw.seam.core import Core
 from esrl.model.codes.code import Code
 
 IMAGE_VERSION = 1

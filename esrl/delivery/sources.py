@@ -4,8 +4,8 @@ import importlib.metadata
 import re
 from collections.abc import Sequence
 
-from esrl.hw.core import Core
 from esrl.hw.dma.top import DmaCore
+from esrl.hw.seam.core import Core
 from esrl.hw.verilog.writer import waived
 
 # Verilator warns of the second by default, and of the others under -Wall.

@@ -8,8 +8,8 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from esrl.model.errors import EsrlError
-from esrl.model.files import replacing
+from esrl.model.support.errors import EsrlError
+from esrl.model.support.files import replacing
 
 Points = Sequence[Mapping[str, Any]]
 """Points as `esrl simulate --json` prints them."""

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from esrl.delivery.datasheet import design_settings
 from esrl.delivery.sources import release
-from esrl.hw.core import Core
+from esrl.hw.seam.core import Core
 from esrl.report import html
 from esrl.report.code_plots import protomatrix_figure
 from esrl.report.curve_plots import error_rate_figure

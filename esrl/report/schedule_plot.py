@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from esrl.hw.architecture import Architecture
+from esrl.hw.seam.architecture import Architecture
 from esrl.model.codes.code import Code
 
 

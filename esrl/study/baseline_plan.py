@@ -8,7 +8,7 @@ from esrl.model.codes.code import Code
 from esrl.model.codes.plan import LayerPlan
 from esrl.model.construction.annealing import DICE, Rates, anneal, rate_costs
 from esrl.model.construction.draft import Draft, Shape
-from esrl.model.construction.min_sum_evolution import aligned_copy, transforms
+from esrl.model.evolution.min_sum import aligned_copy, transforms
 
 SCALES = (9, 10, 11, 12, 13, 14, 15, 16)
 WORKING_ERROR_RATE = 1e-6

@@ -9,13 +9,13 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
-from esrl.model.files import read_json, write_json
 from esrl.model.link.campaign import Campaign, Curve
 from esrl.model.link.link import Link
 from esrl.model.link.points import Point
 from esrl.model.link.results import damage_named, read_curve
-from esrl.model.link.workers import Workers
-from esrl.model.progress import Progress
+from esrl.model.support.files import read_json, write_json
+from esrl.model.support.progress import Progress
+from esrl.model.support.workers import Workers
 
 VERSION = 1
 

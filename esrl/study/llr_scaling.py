@@ -19,8 +19,8 @@ from esrl.model.codes.code import Code
 from esrl.model.decoding.decoder import Decoder
 from esrl.model.decoding.settings import DecoderSettings
 from esrl.model.encoding.encoder import Encoder
-from esrl.model.files import read_json, write_json
-from esrl.model.link.modulation import transmit
+from esrl.model.link.channels.modulation import transmit
+from esrl.model.support.files import read_json, write_json
 
 KIND, VERSION = "esrl-llr-scaling", 1
 SEED, FRAMES, TARGET_FER = 31415, 10_000, 1e-2

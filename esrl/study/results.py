@@ -13,13 +13,13 @@ from esrl.model.analysis.capacity import capacity_limit_db
 from esrl.model.analysis.rca import Evolution
 from esrl.model.analysis.thresholds import unpunctured
 from esrl.model.codes.nr import nr_code
-from esrl.model.errors import EsrlError
 from esrl.model.link.harq import simulate_harq
 from esrl.model.link.link import Link
 from esrl.model.link.points import Point, StopRule
 from esrl.model.link.search import Crossing, find_crossing
-from esrl.model.link.workers import Workers
-from esrl.model.progress import Progress, no_progress
+from esrl.model.support.errors import EsrlError
+from esrl.model.support.progress import Progress, no_progress
+from esrl.model.support.workers import Workers
 from esrl.study import block_codes
 from esrl.study import curves as study
 from esrl.study.curves import Series

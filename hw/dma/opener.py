@@ -8,10 +8,10 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.data import ArrayLayout, StructLayout, View
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.design import Design
 from esrl.hw.dma.packets import DESCRIPTOR_BYTES, Grouping
 from esrl.hw.rtl.streams import DESCRIPTOR
 from esrl.hw.rtl.wires import lanes_of, mask, named, pick, state
+from esrl.hw.settings.design import Design
 
 
 def byte_stream(bus_bytes: int) -> wiring.Signature:

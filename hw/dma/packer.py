@@ -9,7 +9,7 @@ from esrl.hw.dma.cutter import Cutter
 from esrl.hw.dma.ledger import entry
 from esrl.hw.dma.opener import byte_stream
 from esrl.hw.dma.packets import BAD_PACKET, STATUS_BYTES, Grouping
-from esrl.hw.interface import Error
+from esrl.hw.protocol.interface import Error
 from esrl.hw.rtl.ports import add_part
 from esrl.hw.rtl.streams import STATUS, BeatFormat
 from esrl.hw.rtl.wires import lanes_of, mask, named, pick, resized, sign_extended, state

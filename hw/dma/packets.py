@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from esrl.hw.design import Design
-from esrl.hw.packing import Framing, sent_by_position
-from esrl.hw.registers import REGISTERS, Register
+from esrl.hw.protocol.packing import Framing, sent_by_position
+from esrl.hw.protocol.registers import REGISTERS, Register
 from esrl.hw.rtl.streams import BeatFormat
+from esrl.hw.settings.design import Design
 from esrl.model.codes.code import Code
 
 DESCRIPTOR_BYTES, STATUS_BYTES = 16, 4

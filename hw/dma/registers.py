@@ -6,7 +6,7 @@ from amaranth.lib.data import ArrayLayout
 from amaranth.lib.wiring import In, Out
 
 from esrl.hw.dma.packets import COUNTERS
-from esrl.hw.registers import IDENTITY, REGISTERS, RegisterMap
+from esrl.hw.protocol.registers import IDENTITY, REGISTERS, RegisterMap
 from esrl.hw.rtl.axi_lite import OKAY, answer_reads, axi_lite, take_writes
 from esrl.hw.rtl.streams import STATUS
 from esrl.hw.rtl.wires import delayed, mask, named

@@ -8,19 +8,19 @@ from amaranth import ClockDomain, Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.core import Core
 from esrl.hw.dma.ledger import Ledger, entry
 from esrl.hw.dma.opener import byte_stream, own_sizes
 from esrl.hw.dma.packer import Packer
 from esrl.hw.dma.packets import groupings
 from esrl.hw.dma.registers import Registers, address_bits
 from esrl.hw.dma.unpacker import Unpacker
-from esrl.hw.registers import RegisterMap
+from esrl.hw.protocol.registers import RegisterMap
 from esrl.hw.rtl.axi_lite import axi_lite
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.ports import OPEN
 from esrl.hw.rtl.streams import STATUS, BeatFormat, stream_members
-from esrl.model.errors import EsrlError
+from esrl.hw.seam.core import Core
+from esrl.model.support.errors import EsrlError
 
 _BUSES = {"s_axis": "axis", "m_axis": "axis", "s_axil": "aximm"}
 

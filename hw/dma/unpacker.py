@@ -5,7 +5,6 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.data import View
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.design import Design
 from esrl.hw.dma.cutter import Cutter, outline
 from esrl.hw.dma.ledger import FAULTS
 from esrl.hw.dma.opener import Opener, byte_stream, own_sizes
@@ -13,6 +12,7 @@ from esrl.hw.dma.packets import DESCRIPTOR_BYTES, Grouping
 from esrl.hw.rtl.ports import add_part
 from esrl.hw.rtl.streams import DESCRIPTOR, BeatFormat
 from esrl.hw.rtl.wires import lanes_of, mask, named, resized, state
+from esrl.hw.settings.design import Design
 
 
 class Unpacker(wiring.Component):

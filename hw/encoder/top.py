@@ -7,14 +7,14 @@ from amaranth.lib import wiring
 from amaranth.lib.data import View
 from amaranth.lib.fifo import SyncFIFO
 
-from esrl.hw.design import Design
 from esrl.hw.encoder.parity import ParityUnit
 from esrl.hw.encoder.walk import EncoderWalk
-from esrl.hw.interface import Error
+from esrl.hw.protocol.interface import Error
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.ports import add_part
 from esrl.hw.rtl.streams import STATUS, BeatFormat, Framer, Serialiser, first_error, stream_members
 from esrl.hw.rtl.wires import mask, named
+from esrl.hw.settings.design import Design
 from esrl.model.codes.code import Code
 
 # Two columns can wait, so that no input of the core reaches an output in one cycle.

@@ -6,18 +6,18 @@ from functools import cached_property
 import numpy as np
 from amaranth.lib import wiring
 
-from esrl.hw.architecture import Architecture, Probe, Roles, Span, Tap, Timeline
-from esrl.hw.design import Design
 from esrl.hw.encoder.top import Encoder, encoder_cycles
 from esrl.hw.engines.datapath import controls
-from esrl.hw.engines.geometry import Geometry
-from esrl.hw.engines.registers import register_map
+from esrl.hw.engines.layout.geometry import Geometry
+from esrl.hw.engines.layout.registers import register_map
+from esrl.hw.engines.layout.words import CONVERGENCE
 from esrl.hw.engines.schedule.proven import proven_schedule
 from esrl.hw.engines.timing import timeline
 from esrl.hw.engines.top import Decoder, pass_latency
-from esrl.hw.engines.words import CONVERGENCE
-from esrl.hw.registers import RegisterMap
+from esrl.hw.protocol.registers import RegisterMap
 from esrl.hw.rtl.library import Library
+from esrl.hw.seam.architecture import Architecture, Probe, Roles, Span, Tap, Timeline
+from esrl.hw.settings.design import Design
 from esrl.hw.verilog.description import leaves
 from esrl.model.codes.code import Code
 

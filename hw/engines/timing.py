@@ -5,14 +5,14 @@ Each block is followed from event to event; co-simulation compares the result wi
 
 import numpy as np
 
-from esrl.hw.architecture import Timeline
 from esrl.hw.engines.control.judge import VERDICT_LATENCY
-from esrl.hw.engines.geometry import Geometry
+from esrl.hw.engines.layout.geometry import Geometry
 from esrl.hw.engines.schedule.proven import proven_schedule
 from esrl.hw.engines.streams.loader import CLOSING_CYCLES, DESCRIPTOR_CYCLES
 from esrl.hw.engines.streams.unloader import UNLOAD_STAGES
 from esrl.hw.engines.top import pass_latency
-from esrl.hw.packing import output_columns
+from esrl.hw.protocol.packing import output_columns
+from esrl.hw.seam.architecture import Timeline
 from esrl.model.codes.code import Code
 
 # What a block hears in one cycle changes its state by the next.

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 from amaranth.lib import wiring
 
-from esrl.hw.core import Core, architecture_of
-from esrl.hw.design import Design
+from esrl.hw.assembly.building import architecture_of
 from esrl.hw.nr.receiver.top import Receiver
 from esrl.hw.nr.sender.top import Sender
 from esrl.hw.rtl.library import Library
-from esrl.model.errors import EsrlError
+from esrl.hw.seam.core import Core
+from esrl.hw.settings.design import Design
+from esrl.model.support.errors import EsrlError
 
 
 @dataclass(frozen=True)

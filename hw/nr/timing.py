@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from esrl.hw.nr.common.interface import base_graph, code_numbers, decoder_rows
+from esrl.hw.nr.common.setup import SETUP_CYCLES
 from esrl.hw.nr.cores import LinkCore
-from esrl.hw.nr.interface import base_graph, code_numbers, decoder_rows
 from esrl.hw.nr.sender.program import WRITE_DISTANCE, program
-from esrl.hw.nr.setup import SETUP_CYCLES
 from esrl.model.codes.code import Code
 from esrl.model.transport.crc import CRC16, CRC24B
 from esrl.model.transport.rate_matching import CodeBlock

@@ -22,10 +22,10 @@ from esrl.hw.rtl import clock_gates
 from esrl.hw.rtl.memories import ram_verilog, rom_verilog
 from esrl.hw.rtl.ports import connections, port_at, port_members
 from esrl.hw.rtl.wires import index_shape
+from esrl.hw.tools.yosys import run_yosys
 from esrl.hw.verilog.description import Description, describe
 from esrl.hw.verilog.writer import write_modules
-from esrl.hw.yosys import run_yosys
-from esrl.model.errors import EsrlError
+from esrl.model.support.errors import EsrlError
 
 # Left to itself, Amaranth makes an input of an output that nothing drives.
 _DIRECTIONS = {In: PortDirection.Input, Out: PortDirection.Output}

@@ -8,7 +8,7 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.data import StructLayout
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.interface import Descriptor, Error, Status
+from esrl.hw.protocol.interface import Descriptor, Error, Status
 from esrl.hw.rtl.wires import lanes_of, mask, named, pick, state, whole_bytes
 
 DESCRIPTOR = StructLayout(Descriptor.widths())

@@ -5,8 +5,8 @@ from typing import Any
 
 from amaranth.lib import wiring
 
-from esrl.hw.architecture import Architecture, ColumnTap, Roles, Span, StreamProbe, Timeline
 from esrl.hw.rtl.library import Library
+from esrl.hw.seam.architecture import Architecture, ColumnTap, Roles, Span, StreamProbe, Timeline
 from esrl.hw.unrolled.decoder import Decoder
 from esrl.hw.unrolled.encoder import Encoder
 from esrl.hw.unrolled.placement import estimate_wiring

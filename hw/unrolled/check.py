@@ -10,10 +10,10 @@ from amaranth.lib import wiring
 from amaranth.lib.data import StructLayout, View
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.design import Design
 from esrl.hw.rtl import arithmetic
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.wires import index_shape, mask, named, pick
+from esrl.hw.settings.design import Design
 from esrl.hw.unrolled.registers import Stepper
 from esrl.model.decoding.settings import FixedPoint
 

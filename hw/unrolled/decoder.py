@@ -10,12 +10,12 @@ from amaranth.lib import wiring
 from amaranth.lib.data import View
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.design import MAX_LENGTH, Design
-from esrl.hw.interface import Error
-from esrl.hw.packing import Framing
+from esrl.hw.protocol.interface import Error
+from esrl.hw.protocol.packing import Framing
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.streams import BeatFormat
 from esrl.hw.rtl.wires import lanes_of, mask, named, pick
+from esrl.hw.settings.design import MAX_LENGTH, Design
 from esrl.hw.unrolled.check import Check, CheckShape
 from esrl.hw.unrolled.plan import Layer, Line, Plan, Source
 from esrl.hw.unrolled.registers import Delay

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib.data import View
 
-from esrl.hw.design import Design
-from esrl.hw.interface import Error
-from esrl.hw.packing import Framing
+from esrl.hw.protocol.interface import Error
+from esrl.hw.protocol.packing import Framing
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.streams import BeatFormat
 from esrl.hw.rtl.wires import lanes_of, mask, named, state, xor_tree
+from esrl.hw.settings.design import Design
 from esrl.hw.unrolled.shell import Shell
 
 # One step adds up the message, and one solves for the parity.

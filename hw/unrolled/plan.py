@@ -13,8 +13,8 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from esrl.hw.design import Design
-from esrl.hw.packing import output_columns
+from esrl.hw.protocol.packing import output_columns
+from esrl.hw.settings.design import Design
 from esrl.hw.unrolled.check import CheckShape, EdgeShape
 from esrl.hw.unrolled.sequence import Step, merged_steps
 from esrl.hw.unrolled.slots import Group

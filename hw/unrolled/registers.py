@@ -4,9 +4,9 @@ from amaranth import Module, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.design import Design
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.wires import delayed
+from esrl.hw.settings.design import Design
 
 
 class Stepper:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from difflib import SequenceMatcher
 
-from esrl.hw.design import Design
+from esrl.hw.settings.design import Design
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ from amaranth import DomainRenamer, Module, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.data import ArrayLayout, View
 
-from esrl.hw.design import Design
-from esrl.hw.interface import Error
+from esrl.hw.protocol.interface import Error
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.streams import BeatFormat, stream_members
 from esrl.hw.rtl.wires import domain_of
+from esrl.hw.settings.design import Design
 from esrl.hw.unrolled.registers import Pacer
 from esrl.hw.unrolled.slots import ENDING, Escort, slot_layout
 from esrl.hw.unrolled.streams import Intake, Outlet

@@ -7,10 +7,10 @@ from amaranth.lib import wiring
 from amaranth.lib.data import StructLayout, View
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.design import Design
-from esrl.hw.interface import Error
+from esrl.hw.protocol.interface import Error
 from esrl.hw.rtl.streams import DESCRIPTOR, STATUS, BeatFormat, first_error
 from esrl.hw.rtl.wires import delayed, mask, named, state
+from esrl.hw.settings.design import Design
 from esrl.hw.unrolled.slots import ENDING, slot_layout
 
 INTAKE_LATENCY = OUTLET_LATENCY = 1

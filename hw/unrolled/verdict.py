@@ -7,9 +7,9 @@ from amaranth.lib import wiring
 from amaranth.lib.data import ArrayLayout
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.design import Design
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.wires import mask, xor_tree
+from esrl.hw.settings.design import Design
 from esrl.hw.unrolled.registers import Stepper
 
 # One step adds up each check, and one finds whether any fails.

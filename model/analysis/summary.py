@@ -16,8 +16,8 @@ from esrl.model.analysis.trapping_sets import trapping_sets
 from esrl.model.analysis.unified_graph import surviving_cycles
 from esrl.model.codes.code import Code
 from esrl.model.codes.rules import unrecoverable_columns
-from esrl.model.errors import EsrlError
-from esrl.model.progress import Progress, no_progress
+from esrl.model.support.errors import EsrlError
+from esrl.model.support.progress import Progress, no_progress
 
 MAX_COUPLED_EDGES = 5_000_000
 MAX_UNIFIED_EDGES = 2_000

@@ -10,9 +10,9 @@ from esrl.model.analysis.capacity import capacity_limit_db
 from esrl.model.analysis.rca import Evolution
 from esrl.model.codes.code import Code
 from esrl.model.codes.nr import nr_code
-from esrl.model.errors import EsrlError
-from esrl.model.link.workers import available_cores
-from esrl.model.progress import Progress, no_progress
+from esrl.model.support.errors import EsrlError
+from esrl.model.support.progress import Progress, no_progress
+from esrl.model.support.workers import available_cores
 
 MAX_EDGES = 1_000_000
 """Edges of the coupled protomatrix, summed over the members that are asked for."""

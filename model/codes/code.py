@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from esrl.model.arguments import whole
 from esrl.model.codes.plan import DEFAULT_SCALE, LayerPlan
-from esrl.model.errors import EsrlError
+from esrl.model.support.arguments import whole
+from esrl.model.support.errors import EsrlError
 
 EDGE = np.dtype([(name, np.int32) for name in ("row", "column", "spread", "shift")])
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from esrl.model.codes.code import EDGE, Code
 from esrl.model.codes.family import Family
-from esrl.model.errors import EsrlError
+from esrl.model.support.errors import EsrlError
 
 LIFTING_SETS = tuple(
     tuple(size for power in range(8) if (size := base << power) <= 384)

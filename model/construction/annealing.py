@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from esrl.model.construction.cycle_estimate import estimate_cycles
 from esrl.model.construction.draft import Draft, Shape, chain_graph, common_scales, is_allowed
-from esrl.model.construction.min_sum_evolution import Floats, error_rate
+from esrl.model.evolution.min_sum import Floats, error_rate
 
 DICE = 7
 """Uniform random numbers that one move takes."""

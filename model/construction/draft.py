@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from esrl.model.codes.rules import MIN_CORE_DEGREE, SUPPLEMENT_SHARE
 from esrl.model.construction.blocks import form
-from esrl.model.construction.min_sum_evolution import Graph
 from esrl.model.construction.spec import Specification
+from esrl.model.evolution.min_sum import Graph
 
 TAIL_BAND = 3
 """A row's edges in Q. With as many in B0, they take no cycles of their own in the decoder."""

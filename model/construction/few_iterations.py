@@ -14,7 +14,6 @@ from typing import Any
 
 import numpy as np
 
-from esrl.model.checkpoint import Checkpoint
 from esrl.model.codes.code import Code
 from esrl.model.codes.plan import LayerPlan
 from esrl.model.construction.annealing import DICE, Rates, anneal, anneal_in_parallel, rate_costs
@@ -22,7 +21,8 @@ from esrl.model.construction.cycle_estimate import estimate_cycles
 from esrl.model.construction.draft import Draft, first_draft, is_allowed, with_random_spread
 from esrl.model.construction.judge import Judge
 from esrl.model.construction.spec import Specification
-from esrl.model.progress import Progress, no_progress
+from esrl.model.support.checkpoint import Checkpoint
+from esrl.model.support.progress import Progress, no_progress
 
 # Moves for each edge of the budget at an effort of 1, and the first and last temperature in dB.
 _MATRIX_MOVES, _MATRIX_HEAT = 300, (1.5e-3, 5e-5)

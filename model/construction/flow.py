@@ -4,15 +4,15 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from esrl.model.checkpoint import Checkpoint
 from esrl.model.codes.code import Code, edges_from_tables
 from esrl.model.construction.blocks.form import unshifted_edges
 from esrl.model.construction.few_iterations import design_family
 from esrl.model.construction.lifting import lift
 from esrl.model.construction.spec import Specification
 from esrl.model.construction.threshold_design import design_protograph
-from esrl.model.link.workers import available_cores
-from esrl.model.progress import Progress, no_progress
+from esrl.model.support.checkpoint import Checkpoint
+from esrl.model.support.progress import Progress, no_progress
+from esrl.model.support.workers import available_cores
 
 
 def construct_codes(

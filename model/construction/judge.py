@@ -12,15 +12,15 @@ from esrl.model.codes.rules import tail_pattern
 from esrl.model.construction.annealing import Rates
 from esrl.model.construction.blocks.bit_levels import channel_table, interleaved_shares, level_count
 from esrl.model.construction.draft import Draft, Shape, chain_graph
-from esrl.model.construction.min_sum_evolution import (
+from esrl.model.construction.spec import Specification
+from esrl.model.evolution.min_sum import (
     Floats,
     aligned_copy,
     error_rate,
     scale_indices,
     transforms,
 )
-from esrl.model.construction.spec import Specification
-from esrl.model.link.modulation import BITS_PER_SYMBOL
+from esrl.model.link.channels.modulation import BITS_PER_SYMBOL
 
 MAX_CYCLES_PER_EDGE = 1.12
 

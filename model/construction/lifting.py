@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from esrl.model.codes.code import Code
 from esrl.model.construction.cycle_equations import Walks, closed_walks
-from esrl.model.progress import Progress, no_progress
+from esrl.model.support.progress import Progress, no_progress
 
 MAX_WALKS = 1_500_000
 """With more walks of one length than this, no lifting size within the limit avoids them all."""

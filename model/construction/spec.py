@@ -8,9 +8,9 @@ from esrl.model.codes.code import MAX_CODE_BITS, MAX_COUPLING_WIDTH, MAX_LIFTING
 from esrl.model.codes.plan import MAX_LAST_SCALES, SCALE_UNIT
 from esrl.model.codes.rules import MIN_CORE_DEGREE, SUPPLEMENT_SHARE
 from esrl.model.construction.blocks import form
-from esrl.model.errors import EsrlError
-from esrl.model.files import read_json, write_json
-from esrl.model.link.modulation import BITS_PER_SYMBOL, check_link
+from esrl.model.link.channels.modulation import BITS_PER_SYMBOL, check_link
+from esrl.model.support.errors import EsrlError
+from esrl.model.support.files import read_json, write_json
 
 KIND, VERSION = "esrl-specification", 1
 OBJECTIVES = ("threshold", "iterations")

@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 
 from esrl.model.analysis.rca import Evolution
-from esrl.model.checkpoint import Checkpoint
 from esrl.model.codes.code import Code
 from esrl.model.construction.candidates import (
     Spread,
@@ -26,8 +25,9 @@ from esrl.model.construction.candidates import (
 )
 from esrl.model.construction.degrees import core_degrees
 from esrl.model.construction.spec import Specification
-from esrl.model.errors import EsrlError
-from esrl.model.progress import Progress
+from esrl.model.support.checkpoint import Checkpoint
+from esrl.model.support.errors import EsrlError
+from esrl.model.support.progress import Progress
 
 RCA_ITERATIONS = 400
 """Flooding iterations, which do about the work of the paper's 200 layered ones."""

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 
 from esrl.model.codes.plan import SCALE_UNIT
-from esrl.model.errors import EsrlError
+from esrl.model.support.errors import EsrlError
 
 # Sixteenths added to a scaled magnitude before its fraction is dropped.
 ROUNDING = 7

@@ -18,8 +18,8 @@ from esrl.model.decoding.llr_input import receive
 from esrl.model.decoding.row_update import Edges
 from esrl.model.decoding.settings import STOP_RULES, Decoded, DecoderSettings
 from esrl.model.decoding.vectors import LANES, Bound
-from esrl.model.errors import EsrlError
-from esrl.model.link.workers import available_cores
+from esrl.model.support.errors import EsrlError
+from esrl.model.support.workers import available_cores
 
 
 class Decoder:

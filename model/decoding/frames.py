@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from esrl.model.codes.code import Code
-from esrl.model.errors import EsrlError
+from esrl.model.support.errors import EsrlError
 
 # LLRs nearly always show a negative value among the first few of the first few frames.
 _GLANCE = 16

@@ -18,8 +18,8 @@ from esrl.model.decoding.gain import find_levels
 from esrl.model.decoding.lanes import batch_groups
 from esrl.model.decoding.settings import Decoded
 from esrl.model.decoding.vectors import kernel
-from esrl.model.errors import EsrlError
-from esrl.model.link.workers import available_cores
+from esrl.model.support.errors import EsrlError
+from esrl.model.support.workers import available_cores
 
 if TYPE_CHECKING:
     from esrl.model.decoding.decoder import Decoder

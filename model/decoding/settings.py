@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from esrl.model.arguments import make_whole
 from esrl.model.codes.code import Code
 from esrl.model.codes.plan import SCALE_UNIT, LayerPlan
 from esrl.model.decoding.check_rules import CheckRule, MinSum, SumProduct, check_rule
-from esrl.model.errors import EsrlError
+from esrl.model.support.arguments import make_whole
+from esrl.model.support.errors import EsrlError
 
 ALGORITHMS = ("fixed", "nms", "sp")
 STOP_RULES = ("never", "quiet", "syndrome", "checked")

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from esrl.model.codes.code import Code
 from esrl.model.codes.coupling import coupled_edges, parity_check_matrix
-from esrl.model.errors import EsrlError
+from esrl.model.support.errors import EsrlError
 
 MAX_GAP = 1 << 14
 MAX_GAP_CELLS = 1 << 33

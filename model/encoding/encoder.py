@@ -21,7 +21,7 @@ from esrl.model.decoding.lanes import (
 from esrl.model.decoding.vectors import LANES, full, keep_loops, kernel, store
 from esrl.model.encoding.elimination import EliminationEncoder
 from esrl.model.encoding.substitution import substitution_steps
-from esrl.model.errors import EsrlError
+from esrl.model.support.errors import EsrlError
 
 
 @kernel

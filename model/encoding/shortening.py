@@ -2,7 +2,7 @@
 
 from esrl.model.codes.code import Code
 from esrl.model.encoding.encoder import Encoder
-from esrl.model.errors import EsrlError
+from esrl.model.support.errors import EsrlError
 
 
 def shorten(code: Code, bits: int) -> Code:

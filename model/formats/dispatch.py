@@ -6,8 +6,6 @@ from itertools import islice
 from pathlib import Path
 
 from esrl.model.codes.code import Code
-from esrl.model.errors import EsrlError, EsrlWarning
-from esrl.model.files import decode_text
 from esrl.model.formats.containers import pchk
 from esrl.model.formats.containers.raw import ZIP, read_bytes
 from esrl.model.formats.containers.variables import read_variables
@@ -24,6 +22,8 @@ from esrl.model.formats.text.plain import parse_plain
 from esrl.model.formats.text.qc import parse_qc
 from esrl.model.formats.text.trees import parse_tree
 from esrl.model.formats.writing import write_code
+from esrl.model.support.errors import EsrlError, EsrlWarning
+from esrl.model.support.files import decode_text
 
 __all__ = ["read_code", "write_code"]
 

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from esrl.model.codes.code import MAX_LIFTING_SIZE, Code
 from esrl.model.encoding.elimination import redundant_checks
-from esrl.model.errors import EsrlError
 from esrl.model.formats.options import CodeOptions
 from esrl.model.formats.structure import check_encodable
+from esrl.model.support.errors import EsrlError
 
 
 def ruled(shifts: NDArray[Any], rule: str | None, size: int, place: object) -> NDArray[Any]:

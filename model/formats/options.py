@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import Any
 
-from esrl.model.errors import EsrlError
+from esrl.model.support.errors import EsrlError
 
 _RANGE = re.compile(r"(-?[0-9]{1,9})? ?: ?(-?[0-9]{1,9})?")
 _RULE = re.compile(r"modulo|from-one|floor:[1-9][0-9]{0,8}")

@@ -7,10 +7,10 @@ import numpy as np
 
 from esrl.model.codes.code import Code, edges_from_tables
 from esrl.model.codes.plan import SCALE_UNIT, LayerPlan
-from esrl.model.errors import EsrlError
-from esrl.model.files import read_json, write_json
 from esrl.model.formats.structure import check_encodable, code_name
 from esrl.model.formats.tables import MAX_NUMBER, Table, check_spread, check_table_size
+from esrl.model.support.errors import EsrlError
+from esrl.model.support.files import read_json, write_json
 
 # Version 2 adds ranges of bits, mappings, and a plan's level and passes. A code with none of them
 # is written as version 1, which release 0.1 reads too.

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from esrl.model.errors import EsrlError
 from esrl.model.formats.options import NO_OPTIONS, CodeOptions
+from esrl.model.support.errors import EsrlError
 
 PACKED_SUFFIXES = (".gz", ".bz2", ".xz")
 _LISTED = 40

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from esrl.model.codes.code import EDGE, MAX_CODE_BITS, MAX_LIFTING_SIZE, Code
 from esrl.model.encoding.elimination import redundant_checks
-from esrl.model.errors import EsrlError
+from esrl.model.support.errors import EsrlError
 
 MAX_ONES = 1 << 24
 

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from esrl.model.codes.code import Code
 from esrl.model.codes.coupling import coupled_edges
-from esrl.model.errors import EsrlError
 from esrl.model.formats.request import Request
+from esrl.model.support.errors import EsrlError
 
 VERSION = 1
 MAX_NUMBER = 999_999_999

@@ -7,14 +7,14 @@ import numpy as np
 import scipy.io
 
 from esrl.model.codes.code import Code
-from esrl.model.errors import EsrlError
-from esrl.model.files import MAX_TEXT_BYTES, replacing, write_text
 from esrl.model.formats.profile import write_profile
 from esrl.model.formats.request import lifting_size_in
 from esrl.model.formats.tables import coupled_shifts, describe
 from esrl.model.formats.text.alist import alist_text
 from esrl.model.formats.text.qc import qc_text
 from esrl.model.formats.text.sections import tables_text
+from esrl.model.support.errors import EsrlError
+from esrl.model.support.files import MAX_TEXT_BYTES, replacing, write_text
 
 _ARRAYS = (".npy", ".npz", ".mat")
 _SEPARATORS = {".txt": " ", ".csv": ",", ".tsv": "\t"}

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from esrl.model.errors import EsrlError
+from esrl.model.support.errors import EsrlError
 
 # Files with no header, and the type of their values.
 RAW = {"int8": "i1", "uint8": "u1", "int16": "<i2", "float32": "<f4", "float64": "<f8"}

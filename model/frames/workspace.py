@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from esrl.model.errors import EsrlError
 from esrl.model.formats.containers.raw import read_bytes
 from esrl.model.formats.containers.variables import read_variables
 from esrl.model.formats.request import matching
+from esrl.model.support.errors import EsrlError
 
 
 def read_variable(path: Path, length: int, name: str | None) -> NDArray[Any]:

@@ -8,9 +8,9 @@ from typing import BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from esrl.model.errors import EsrlError
-from esrl.model.files import replacing
 from esrl.model.frames.forms import FORMATS, RAW, Form
+from esrl.model.support.errors import EsrlError
+from esrl.model.support.files import replacing
 
 # A MAT-file is made in memory, and holds doubles: MATLAB's integers saturate in 1 - 2 * bits.
 MAX_MAT_BITS = 1 << 25

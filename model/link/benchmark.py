@@ -19,12 +19,12 @@ from esrl.model.decoding.lanes import aligned, batch_groups, layout_for, pack
 from esrl.model.decoding.reference import decode_reference
 from esrl.model.decoding.settings import ALGORITHMS, Decoded, DecoderSettings
 from esrl.model.link.campaign import Campaign
+from esrl.model.link.channels.modulation import BITS_PER_SYMBOL
 from esrl.model.link.link import Link
-from esrl.model.link.modulation import BITS_PER_SYMBOL
 from esrl.model.link.points import StopRule
 from esrl.model.link.trial import Trial
-from esrl.model.link.workers import Workers, open_workers
-from esrl.model.progress import Progress, no_progress
+from esrl.model.support.progress import Progress, no_progress
+from esrl.model.support.workers import Workers, open_workers
 
 FULL = DecoderSettings(stop="never")
 SHORT_CHAIN, LONG_CHAIN = 10, 100

@@ -10,12 +10,12 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 
-from esrl.model.errors import EsrlError
 from esrl.model.link.link import Batch, Link, simulate_batch
 from esrl.model.link.points import KEPT_FAILURES, MAX_FRAMES, Point, StopRule, check_db
 from esrl.model.link.search import Crossing, check_target, find_crossing, next_probe
-from esrl.model.link.workers import Workers
-from esrl.model.progress import Progress, no_progress
+from esrl.model.support.errors import EsrlError
+from esrl.model.support.progress import Progress, no_progress
+from esrl.model.support.workers import Workers
 
 BATCH_SECONDS = 0.2
 MAX_BATCH_FRAMES = 1 << 16

@@ -15,12 +15,12 @@ from typing import Any
 import numpy as np
 
 from esrl.model.decoding.decoder import Decoder
-from esrl.model.errors import EsrlError
+from esrl.model.link.channels.modulation import BITS_PER_SYMBOL
 from esrl.model.link.link import Link
-from esrl.model.link.modulation import BITS_PER_SYMBOL
 from esrl.model.link.points import StopRule, check_db, confidence_interval
-from esrl.model.link.workers import Workers
-from esrl.model.progress import Progress, no_progress
+from esrl.model.support.errors import EsrlError
+from esrl.model.support.progress import Progress, no_progress
+from esrl.model.support.workers import Workers
 
 _BATCH_BITS = 1 << 23
 

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from esrl.model.arguments import make_whole
 from esrl.model.codes.code import Code, check_is_code
 from esrl.model.decoding.check_rules import ROUNDING
 from esrl.model.decoding.settings import DecoderSettings, FixedPoint
-from esrl.model.errors import EsrlError
 from esrl.model.link.channels.interleaving import chosen_interleaver
-from esrl.model.link.modulation import BITS_PER_SYMBOL, check_link, symbol_gain_db
+from esrl.model.link.channels.modulation import BITS_PER_SYMBOL, check_link, symbol_gain_db
+from esrl.model.support.arguments import make_whole
+from esrl.model.support.errors import EsrlError
 
 if TYPE_CHECKING:
     from esrl.model.link.trial import Trial

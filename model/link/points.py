@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from scipy.special import betaincinv
 
-from esrl.model.arguments import make_whole
-from esrl.model.errors import EsrlError
+from esrl.model.support.arguments import make_whole
+from esrl.model.support.errors import EsrlError
 
 MIN_DB, MAX_DB = -20.0, 60.0
 MAX_FRAMES = 10**12

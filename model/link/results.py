@@ -14,12 +14,12 @@ from numpy.typing import NDArray
 from esrl.model.codes.code import EDGE, Code
 from esrl.model.codes.plan import LayerPlan
 from esrl.model.decoding.settings import DecoderSettings, FixedPoint
-from esrl.model.errors import EsrlError
-from esrl.model.files import read_json, write_json, write_text
 from esrl.model.link.campaign import Curve
+from esrl.model.link.channels.modulation import BINARY_CHANNELS, probability_at
 from esrl.model.link.link import Link
-from esrl.model.link.modulation import BINARY_CHANNELS, probability_at
 from esrl.model.link.points import KEPT_FAILURES, MAX_FRAMES, Point, check_db
+from esrl.model.support.errors import EsrlError
+from esrl.model.support.files import read_json, write_json, write_text
 
 KIND, VERSION = "esrl-campaign", 1
 MAX_REPLAY_BYTES = 256 << 20

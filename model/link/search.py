@@ -12,8 +12,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from esrl.model.errors import EsrlError
 from esrl.model.link.points import MAX_DB, MAX_FRAMES, MIN_DB, Point
+from esrl.model.support.errors import EsrlError
 
 MIN_TARGET, MAX_TARGET = 1e-10, 0.5
 GRID_DB = 0.01

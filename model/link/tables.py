@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from esrl.model.errors import EsrlError
-from esrl.model.files import read_text
 from esrl.model.link.points import MAX_FRAMES, check_db, confidence_interval
 from esrl.model.link.results import point_summary, read_results
+from esrl.model.support.errors import EsrlError
+from esrl.model.support.files import read_text
 
 _NEEDED = ("ebn0_db", "frames", "frame_errors")
 _COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's #DIV/0!

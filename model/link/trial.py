@@ -16,11 +16,9 @@ from esrl.model.decoding.row_update import SUM_PRODUCT_LIMIT
 from esrl.model.decoding.settings import DecoderSettings
 from esrl.model.decoding.vectors import LANES, convert, full, kernel, load, negative, store
 from esrl.model.encoding.encoder import Encoder
-from esrl.model.errors import EsrlError
 from esrl.model.link.channels.binary import STATE_WORDS, draw_bits, send_bits, send_bpsk
 from esrl.model.link.channels.interleaving import chosen_interleaver, symbol_bits_of
-from esrl.model.link.channels.symbols import SymbolChannel
-from esrl.model.link.modulation import (
+from esrl.model.link.channels.modulation import (
     BINARY_CHANNELS,
     BITS_PER_SYMBOL,
     check_link,
@@ -28,6 +26,8 @@ from esrl.model.link.modulation import (
     probability_at,
     symbol_gain_db,
 )
+from esrl.model.link.channels.symbols import SymbolChannel
+from esrl.model.support.errors import EsrlError
 
 # Further down, noise could pass 2^22, where rounding by addition stops working.
 _MIN_DB, _MAX_DB = -50, 100

@@ -6,13 +6,13 @@ from typing import Any
 
 from esrl.model.codes.code import Code
 from esrl.model.decoding.settings import DecoderSettings
-from esrl.model.errors import EsrlError
 from esrl.model.link.campaign import Campaign
 from esrl.model.link.link import Link
 from esrl.model.link.points import Point, StopRule
 from esrl.model.link.results import link_summary, point_summary
-from esrl.model.link.workers import Workers, open_workers
-from esrl.model.progress import Progress, no_progress
+from esrl.model.support.errors import EsrlError
+from esrl.model.support.progress import Progress, no_progress
+from esrl.model.support.workers import Workers, open_workers
 
 _ERRORS = 20
 _START_DB = 2.0

@@ -14,7 +14,7 @@ from esrl.model.decoding.frames import check_signed
 from esrl.model.decoding.llr_input import evidence, receive
 from esrl.model.decoding.settings import DecoderSettings
 from esrl.model.encoding.encoder import Encoder
-from esrl.model.errors import EsrlError
+from esrl.model.support.errors import EsrlError
 from esrl.model.transport.rate_matching import (
     CodeBlock,
     Transmission,

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from esrl.model.decoding.frames import check_signed
 from esrl.model.decoding.llr_input import check_scale
-from esrl.model.errors import EsrlError
 from esrl.model.frames.coding import PIECE_BITS, Files, about, opened
 from esrl.model.frames.reading import Expected
 from esrl.model.frames.writing import write_frames
-from esrl.model.progress import Progress, no_progress
+from esrl.model.support.errors import EsrlError
+from esrl.model.support.progress import Progress, no_progress
 from esrl.model.transport.chain import Received, checked_message
 from esrl.model.transport.rate_matching import Transmission
 from esrl.model.transport.segmentation import TransportFormat

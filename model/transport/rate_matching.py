@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from esrl.model.codes.code import Code
-from esrl.model.errors import EsrlError
+from esrl.model.support.errors import EsrlError
 from esrl.model.transport.crc import Crc
 from esrl.model.transport.segmentation import TransportFormat, check_count, shared_code
 

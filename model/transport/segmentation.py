@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from esrl.model.codes.code import Code
 from esrl.model.codes.nr import LIFTING_SIZES, nr_code
-from esrl.model.errors import EsrlError
+from esrl.model.support.errors import EsrlError
 from esrl.model.transport.crc import CRC16, CRC24A, CRC24B, Crc
 
 MAX_SIZE = 1 << 22

@@ -7,8 +7,8 @@ from numba import njit
 from numpy.typing import NDArray
 
 from esrl.model.codes.code import Code
-from esrl.model.construction import min_sum_evolution as evolution
-from esrl.model.construction.min_sum_evolution import Floats
+from esrl.model.evolution import min_sum as evolution
+from esrl.model.evolution.min_sum import Floats
 
 Indices = NDArray[np.int64]
 

@@ -7,7 +7,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 from esrl.model.construction.cycle_estimate import estimate_cycles
-from esrl.model.construction.min_sum_evolution import Floats
+from esrl.model.evolution.min_sum import Floats
 from esrl.model.tuning.predictor import Indices, Protograph, sequence_error_rate
 
 DICE = 5

@@ -8,15 +8,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from esrl.model.arguments import make_whole
 from esrl.model.codes.code import Code, check_is_code
 from esrl.model.codes.plan import MAX_PASSES, MAX_STEPS, SCALE_UNIT, LayerPlan
 from esrl.model.construction.blocks.bit_levels import channel_table, level_count, link_shares
 from esrl.model.construction.cycle_estimate import DEFAULT_DEPTH, estimate_cycles
-from esrl.model.construction.min_sum_evolution import Floats, transforms
-from esrl.model.errors import EsrlError
-from esrl.model.link.modulation import check_link
-from esrl.model.progress import Progress, no_progress
+from esrl.model.evolution.min_sum import Floats, transforms
+from esrl.model.link.channels.modulation import check_link
+from esrl.model.support.arguments import make_whole
+from esrl.model.support.errors import EsrlError
+from esrl.model.support.progress import Progress, no_progress
 from esrl.model.tuning.predictor import Indices, protograph, sequence_error_rate
 from esrl.model.tuning.search import DICE, Goal, Problem, anneal_sequence, first_pass_steps
 

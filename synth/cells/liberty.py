@@ -7,8 +7,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from esrl.model.errors import EsrlError
-from esrl.model.files import decode_text, reading
+from esrl.model.support.errors import EsrlError
+from esrl.model.support.files import decode_text, reading
 
 MAX_LIBERTY_BYTES = 512 << 20
 _MAX_NESTING = 32

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from esrl.model.errors import EsrlError
+from esrl.model.support.errors import EsrlError
 from esrl.synth.cells.clock_gates import clock_gate_cells
 from esrl.synth.cells.generic import generic_liberty
 from esrl.synth.cells.liberty import Group, merged_library, parse_liberty, read_liberty

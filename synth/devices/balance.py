@@ -5,8 +5,8 @@ import math
 from collections import Counter
 from collections.abc import Mapping
 
-from esrl.hw.core import Core
 from esrl.hw.rtl.library import Memory
+from esrl.hw.seam.core import Core
 from esrl.synth.devices.catalog import Device
 from esrl.synth.mapping.scripts import ram_styles
 

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from esrl.model.errors import EsrlError
+from esrl.model.support.errors import EsrlError
 
 
 @dataclass(frozen=True)

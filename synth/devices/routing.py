@@ -8,11 +8,11 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from esrl.hw.core import Core
-from esrl.hw.process import run_tool
-from esrl.hw.yosys import run_yosys
-from esrl.model.errors import EsrlError
-from esrl.model.progress import Progress
+from esrl.hw.seam.core import Core
+from esrl.hw.tools.process import run_tool
+from esrl.hw.tools.yosys import run_yosys
+from esrl.model.support.errors import EsrlError
+from esrl.model.support.progress import Progress
 from esrl.synth.devices.catalog import DEVICES, Device
 from esrl.synth.standalone import fpga_script
 

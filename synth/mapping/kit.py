@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from esrl.hw.core import Core
 from esrl.hw.rtl.clock_gates import NO_GATES
 from esrl.hw.rtl.library import Memory
+from esrl.hw.seam.core import Core
 from esrl.synth.cells import sram
 from esrl.synth.cells.library import OUTPUT_LOAD, Cell, CellLibrary
 from esrl.synth.mapping.tree_rules import tree_rules

@@ -14,11 +14,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from esrl.hw.core import Core
-from esrl.hw.process import end_tools
-from esrl.hw.yosys import run_yosys
-from esrl.model.files import cache_dir, replacing
-from esrl.model.progress import Progress
+from esrl.hw.seam.core import Core
+from esrl.hw.tools.process import end_tools
+from esrl.hw.tools.yosys import run_yosys
+from esrl.model.support.files import cache_dir, replacing
+from esrl.model.support.progress import Progress
 from esrl.synth.mapping.kit import Kit
 from esrl.synth.mapping.scripts import kept_modules, mapping_script, merged_modules, ram_styles
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Collection, Mapping
 
-from esrl.hw.core import Core
 from esrl.hw.rtl.memories import written_style
+from esrl.hw.seam.core import Core
 from esrl.synth.mapping.kit import CONSTRAINT_FILE, LIBERTY_FILE
 
 TARGETS = ("asic", "xilinx", "ecp5")

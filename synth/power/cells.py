@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from esrl.model.errors import EsrlError
+from esrl.model.support.errors import EsrlError
 from esrl.synth.cells.liberty import Group
 from esrl.synth.cells.library import CellLibrary
 from esrl.synth.power.expressions import Truth, evaluate, sensitive, variables

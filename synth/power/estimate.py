@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from esrl.hw.core import Core
-from esrl.model.progress import Progress
+from esrl.hw.seam.core import Core
+from esrl.model.support.progress import Progress
 from esrl.synth.blocks import block_owner
 from esrl.synth.power import memories
 from esrl.synth.power.cells import PowerLibrary

@@ -12,7 +12,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from esrl.hw.packing import pack_words, unpack_words
+from esrl.hw.protocol.packing import pack_words, unpack_words
 from esrl.synth.power.cells import NEXT_STATE, STATE
 from esrl.synth.power.expressions import sensitive, variables
 from esrl.synth.power.netlist import Netlist, Nets

@@ -7,17 +7,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from esrl.hw.core import Core
-from esrl.hw.design import Design
-from esrl.hw.interface import Descriptor, Status
-from esrl.hw.packing import Framing, output_columns
+from esrl.hw.protocol.interface import Descriptor, Status
+from esrl.hw.protocol.packing import Framing, output_columns
+from esrl.hw.seam.core import Core
+from esrl.hw.settings.design import Design
 from esrl.model.analysis.capacity import capacity_limit_db
 from esrl.model.codes.code import Code
 from esrl.model.decoding.decoder import Decoder
 from esrl.model.encoding.encoder import Encoder
-from esrl.model.errors import EsrlError
 from esrl.model.link.points import MAX_DB, MIN_DB
-from esrl.model.progress import Progress
+from esrl.model.support.errors import EsrlError
+from esrl.model.support.progress import Progress
 from esrl.synth.power.simulator import Activity, Simulator
 
 MAX_FRAMES = 1000

@@ -7,9 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from esrl.hw.core import Core
 from esrl.hw.rtl.library import Memory
-from esrl.hw.yosys import run_yosys
+from esrl.hw.seam.core import Core
+from esrl.hw.tools.yosys import run_yosys
 from esrl.synth.cells import sram
 from esrl.synth.cells.liberty import Group
 from esrl.synth.cells.library import OUTPUT_LOAD, TABLES, CellLibrary

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from esrl.hw.core import Core
-from esrl.model.files import replacing
-from esrl.model.progress import Progress, no_progress
+from esrl.hw.seam.core import Core
+from esrl.model.support.files import replacing
+from esrl.model.support.progress import Progress, no_progress
 from esrl.tb.checking.posteriors import open_log
 from esrl.tb.checking.scenario import Scenario
 from esrl.tb.simulation.build import compile_model, is_built

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from esrl.hw.architecture import steady_interval
 from esrl.hw.dma.top import DmaCore
-from esrl.hw.interface import Descriptor
-from esrl.model.progress import Progress, no_progress
+from esrl.hw.protocol.interface import Descriptor
+from esrl.hw.seam.architecture import steady_interval
+from esrl.model.support.progress import Progress, no_progress
 from esrl.tb.checking.cosim import Mismatch, cosimulate
 from esrl.tb.checking.encoder_bench import EncoderTraffic
 from esrl.tb.checking.packets import PacketScenario

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from esrl.hw.architecture import Architecture, steady_interval
-from esrl.hw.core import Core
-from esrl.hw.interface import Descriptor, Error, Status
-from esrl.hw.packing import Framing
+from esrl.hw.protocol.interface import Descriptor, Error, Status
+from esrl.hw.protocol.packing import Framing
+from esrl.hw.seam.architecture import Architecture, steady_interval
+from esrl.hw.seam.core import Core
 from esrl.model.encoding.encoder import Encoder
-from esrl.model.progress import Progress, no_progress
+from esrl.model.support.progress import Progress, no_progress
 from esrl.tb.checking.cosim import Mismatch, cosimulate
 from esrl.tb.checking.oracle import Answer, Oracle, arriving_columns, frame_code
 from esrl.tb.checking.scenario import Scenario

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from esrl.hw.design import Design
-from esrl.hw.interface import Descriptor, Error, Status
-from esrl.hw.packing import Framing, output_columns
+from esrl.hw.protocol.interface import Descriptor, Error, Status
+from esrl.hw.protocol.packing import Framing, output_columns
+from esrl.hw.settings.design import Design
 from esrl.model.codes.code import Code
 from esrl.model.decoding.decoder import Decoder
 

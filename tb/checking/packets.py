@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from esrl.hw.architecture import Architecture
 from esrl.hw.dma.packets import (
     BAD_PACKET,
     COUNTERS,
@@ -16,9 +15,10 @@ from esrl.hw.dma.packets import (
     groupings,
     padded_bytes,
 )
-from esrl.hw.interface import Descriptor, Error, Status
-from esrl.hw.packing import Framing, pack_words, unpack_words
-from esrl.hw.registers import IDENTITY, REGISTERS
+from esrl.hw.protocol.interface import Descriptor, Error, Status
+from esrl.hw.protocol.packing import Framing, pack_words, unpack_words
+from esrl.hw.protocol.registers import IDENTITY, REGISTERS
+from esrl.hw.seam.architecture import Architecture
 from esrl.model.codes.code import Code
 from esrl.tb.checking.encoder_bench import EncoderOracle
 from esrl.tb.checking.oracle import Answer, Oracle

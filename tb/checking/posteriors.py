@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from esrl.hw.architecture import Architecture, StreamProbe
-from esrl.hw.packing import unpack_words
+from esrl.hw.protocol.packing import unpack_words
+from esrl.hw.seam.architecture import Architecture, StreamProbe
 from esrl.model.codes.code import Code
 
 

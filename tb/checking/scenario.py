@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from esrl.hw.architecture import Architecture
-from esrl.hw.design import Design
-from esrl.hw.interface import Descriptor
-from esrl.hw.packing import Framing
-from esrl.hw.registers import RegisterMap
+from esrl.hw.protocol.interface import Descriptor
+from esrl.hw.protocol.packing import Framing
+from esrl.hw.protocol.registers import RegisterMap
+from esrl.hw.seam.architecture import Architecture
+from esrl.hw.settings.design import Design
 from esrl.model.codes.code import Code
 from esrl.tb.checking.oracle import Answer, Oracle, arriving_columns, frame_code, output_fault
 

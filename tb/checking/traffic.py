@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from esrl.hw.interface import Descriptor
-from esrl.hw.packing import Framing
-from esrl.hw.registers import IDENTITY, REGISTERS
+from esrl.hw.protocol.interface import Descriptor
+from esrl.hw.protocol.packing import Framing
+from esrl.hw.protocol.registers import IDENTITY, REGISTERS
 from esrl.model.codes.code import Code
 from esrl.model.codes.plan import LayerPlan
 from esrl.model.encoding.encoder import Encoder
-from esrl.model.errors import EsrlError
+from esrl.model.support.errors import EsrlError
 from esrl.tb.checking.oracle import Answer
 from esrl.tb.checking.scenario import SLVERR, Scenario
 from esrl.tb.checking.sign_flips import sign_flip_frames

@@ -9,10 +9,10 @@ from amaranth import Cat, Module
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.architecture import Architecture
 from esrl.hw.rtl import arithmetic
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.wires import index_shape
+from esrl.hw.seam.architecture import Architecture
 from esrl.model.decoding.check_rules import CheckRule
 from esrl.model.decoding.settings import FixedPoint
 from esrl.tb.formal.solver import Proof, refute

@@ -1,6 +1,6 @@
 """Whether a change to one module can alter what it does."""
 
-from esrl.hw.core import Core
+from esrl.hw.seam.core import Core
 from esrl.tb.formal.solver import yosys_on
 
 

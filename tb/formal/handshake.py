@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from esrl.hw.core import Core
+from esrl.hw.seam.core import Core
 from esrl.tb.formal.solver import Proof, refute, yosys_on
 
 # For each channel that a core sends on: the start of its ports' names.

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from esrl.hw.core import Core, build_encoder
+from esrl.hw.assembly.building import build_encoder
+from esrl.hw.seam.core import Core
 from esrl.tb.formal.arithmetic import prove_arithmetic
 from esrl.tb.formal.handshake import prove_handshakes
 from esrl.tb.formal.rotation import prove_rotation

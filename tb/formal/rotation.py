@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from esrl.hw.core import Core
+from esrl.hw.seam.core import Core
 from esrl.tb.formal.solver import Proof, yosys_on
 
 # In AIGER, 0 and 1 are the constants, and a literal's low bit inverts.

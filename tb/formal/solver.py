@@ -5,7 +5,7 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from esrl.hw.yosys import run_yosys
+from esrl.hw.tools.yosys import run_yosys
 
 
 @dataclass(frozen=True)

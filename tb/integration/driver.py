@@ -14,11 +14,11 @@ from cocotbext.axi import (
 )
 from numpy.typing import ArrayLike, NDArray
 
-from esrl.hw.core import architecture_of
-from esrl.hw.design import Design
-from esrl.hw.interface import Descriptor, Status
-from esrl.hw.packing import Framing
-from esrl.model.errors import EsrlError
+from esrl.hw.assembly.building import architecture_of
+from esrl.hw.protocol.interface import Descriptor, Status
+from esrl.hw.protocol.packing import Framing
+from esrl.hw.settings.design import Design
+from esrl.model.support.errors import EsrlError
 from esrl.tb.checking.oracle import arriving_columns, frame_code
 from esrl.tb.integration.ports import check_streams
 

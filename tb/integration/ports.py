@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from esrl.hw.design import Design, check_is_design
 from esrl.hw.dma.packets import groupings
 from esrl.hw.rtl.streams import DESCRIPTOR, STATUS
-from esrl.model.errors import EsrlError
+from esrl.hw.settings.design import Design, check_is_design
+from esrl.model.support.errors import EsrlError
 
 
 def check_streams(handle: Any, design: Design, source: str, sink: str) -> None:

@@ -6,9 +6,9 @@ from typing import Any
 import cocotb
 from cocotb.triggers import FallingEdge, ReadOnly, RisingEdge
 
-from esrl.hw.core import architecture_of
-from esrl.hw.design import Design
-from esrl.hw.interface import Descriptor
+from esrl.hw.assembly.building import architecture_of
+from esrl.hw.protocol.interface import Descriptor
+from esrl.hw.settings.design import Design
 from esrl.tb.checking.oracle import Answer, Oracle, output_fault
 from esrl.tb.checking.scenario import cycle_limit
 from esrl.tb.integration.ports import check_streams

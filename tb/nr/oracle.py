@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from esrl.hw.design import Design
-from esrl.hw.interface import Error
-from esrl.hw.nr.interface import BlockDescriptor, BlockStatus, code_numbers, decoder_rows
-from esrl.hw.packing import from_beats, to_beats, unpack_words
+from esrl.hw.nr.common.interface import BlockDescriptor, BlockStatus, code_numbers, decoder_rows
+from esrl.hw.protocol.interface import Error
+from esrl.hw.protocol.packing import from_beats, to_beats, unpack_words
+from esrl.hw.settings.design import Design
 from esrl.model.decoding.decoder import Decoder
 from esrl.model.transport import soft_bits
 from esrl.model.transport.chain import encode_blocks

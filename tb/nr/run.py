@@ -8,10 +8,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from esrl.hw.nr.common.interface import BlockDescriptor, BlockStatus
 from esrl.hw.nr.cores import LinkCore
-from esrl.hw.nr.interface import BlockDescriptor, BlockStatus
-from esrl.model.files import replacing
-from esrl.model.progress import Progress, no_progress
+from esrl.model.support.files import replacing
+from esrl.model.support.progress import Progress, no_progress
 from esrl.tb.checking.cosim import Mismatch
 from esrl.tb.checking.scenario import HANDOVER_CYCLES
 from esrl.tb.nr.oracle import BlockAnswer, receiver_answer, sender_answer

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from esrl.hw.nr.common.interface import BlockDescriptor, code_numbers
 from esrl.hw.nr.cores import LinkCore
-from esrl.hw.nr.interface import BlockDescriptor, code_numbers
 from esrl.model.transport.chain import encode_blocks
 from esrl.model.transport.crc import BLOCK_CRCS, CRC16
 from esrl.model.transport.rate_matching import MODULATION_ORDERS, CodeBlock

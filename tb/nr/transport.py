@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from esrl.hw.core import build_decoder
-from esrl.hw.design import MAX_ITERATIONS, Design
+from esrl.hw.assembly.building import build_decoder
+from esrl.hw.nr.common.interface import BlockDescriptor, code_numbers, decoder_rows
 from esrl.hw.nr.cores import LinkCore, build_nr_receiver, build_nr_sender, check_has_link
-from esrl.hw.nr.interface import BlockDescriptor, code_numbers, decoder_rows
+from esrl.hw.settings.design import MAX_ITERATIONS, Design
 from esrl.model.decoding.gain import find_levels
-from esrl.model.errors import EsrlError
-from esrl.model.progress import Progress, no_progress
+from esrl.model.support.errors import EsrlError
+from esrl.model.support.progress import Progress, no_progress
 from esrl.model.transport.chain import Received, Receiver
 from esrl.model.transport.rate_matching import Transmission, code_blocks
 from esrl.model.transport.segmentation import TransportFormat, check_count

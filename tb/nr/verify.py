@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from esrl.hw.architecture import steady_interval
+from esrl.hw.nr.common.interface import code_numbers
 from esrl.hw.nr.cores import LinkCore
-from esrl.hw.nr.interface import code_numbers
 from esrl.hw.nr.timing import block_cycles, full_block
-from esrl.model.progress import Progress, no_progress
+from esrl.hw.seam.architecture import steady_interval
+from esrl.model.support.progress import Progress, no_progress
 from esrl.tb.checking.cosim import Mismatch
 from esrl.tb.nr.traffic import BlockTraffic
 

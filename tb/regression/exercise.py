@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from esrl.hw.architecture import Architecture
-from esrl.hw.core import Core
+from esrl.hw.seam.architecture import Architecture
+from esrl.hw.seam.core import Core
 from esrl.tb.checking.cosim import Outcome, cosimulate
 from esrl.tb.checking.packets import PacketScenario
 from esrl.tb.checking.scenario import Scenario

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from esrl.hw.design import DMA_BYTES, LAYER_STAGES, MESSAGE_MEMORIES, Design
-from esrl.hw.interface import Error
+from esrl.hw.protocol.interface import Error
+from esrl.hw.settings.design import DMA_BYTES, LAYER_STAGES, MESSAGE_MEMORIES, Design
 from esrl.model.decoding.check_rules import RULES, SumProduct
 from esrl.tb.checking.cosim import Outcome
 from esrl.tb.regression.exercise import Exercise

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from xml.etree import ElementTree
 
-from esrl.model.files import write_text
+from esrl.model.support.files import write_text
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 
-from esrl.hw.core import Core
+from esrl.hw.seam.core import Core
 
 _WIRE = re.compile(r"\b(?P<target>assign \S+ =)\s+(?P<value>[^;]+);")
 # A comparison also has "<=", but a store's target follows the start of a line, ")" or "else".

@@ -5,11 +5,11 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 
-from esrl.hw.core import Core
-from esrl.hw.process import end_tools
-from esrl.model.errors import EsrlError
-from esrl.model.link.workers import available_cores
-from esrl.model.progress import Progress, no_progress
+from esrl.hw.seam.core import Core
+from esrl.hw.tools.process import end_tools
+from esrl.model.support.errors import EsrlError
+from esrl.model.support.progress import Progress, no_progress
+from esrl.model.support.workers import available_cores
 from esrl.tb.formal.equivalence import is_equivalent
 from esrl.tb.regression.exercise import Exercise, random_exercise
 from esrl.tb.regression.mutants import Mutant, draw_mutants, mutated, switchable

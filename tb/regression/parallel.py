@@ -11,8 +11,8 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from typing import TypeVar
 
-from esrl.model.errors import EsrlError
-from esrl.model.link.workers import available_cores
+from esrl.model.support.errors import EsrlError
+from esrl.model.support.workers import available_cores
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")

@@ -5,14 +5,14 @@ from contextlib import suppress
 from dataclasses import fields, replace
 from typing import Any
 
-from esrl.hw.design import DMA_BYTES, LAYER_STAGES, NOT_UNROLLED, Design
-from esrl.hw.pipeline import MIN_DEPTH, OPTIONAL_REGISTERS, Pipeline
+from esrl.hw.settings.design import DMA_BYTES, LAYER_STAGES, NOT_UNROLLED, Design
+from esrl.hw.settings.pipeline import MIN_DEPTH, OPTIONAL_REGISTERS, Pipeline
 from esrl.model.codes.code import Code
 from esrl.model.codes.plan import MAX_LAST_SCALES, SCALE_UNIT, LayerPlan
 from esrl.model.codes.random_code import random_code
 from esrl.model.decoding.check_rules import MAX_PARAMETER, RULES, MinSum, SumProduct
 from esrl.model.decoding.settings import FixedPoint
-from esrl.model.errors import EsrlError
+from esrl.model.support.errors import EsrlError
 
 DEPTHS = range(MIN_DEPTH, MIN_DEPTH + len(OPTIONAL_REGISTERS) + 1)
 

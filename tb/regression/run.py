@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from esrl import hw, model, tb
-from esrl.hw.core import build_decoder
+from esrl.hw.assembly.building import build_decoder
 from esrl.hw.dma.top import build_dma
-from esrl.model.checkpoint import Checkpoint
-from esrl.model.errors import EsrlError
-from esrl.model.files import source_digest
-from esrl.model.progress import Progress, no_progress
+from esrl.model.support.checkpoint import Checkpoint
+from esrl.model.support.errors import EsrlError
+from esrl.model.support.files import source_digest
+from esrl.model.support.progress import Progress, no_progress
 from esrl.tb.regression import code_coverage
 from esrl.tb.regression.exercise import random_exercise
 from esrl.tb.regression.functional_coverage import PLAN, plan_hits

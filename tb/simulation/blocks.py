@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
 
-from esrl.hw.core import Core
 from esrl.hw.rtl.library import Port
+from esrl.hw.seam.core import Core
 
 BLOCK_TOP = "block"
 _LEAST_FIELDS = 4

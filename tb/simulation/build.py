@@ -16,10 +16,10 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
-from esrl.hw.process import end_tools, run_tool
-from esrl.model.errors import EsrlError
-from esrl.model.files import cache_dir
-from esrl.model.progress import Progress, no_progress
+from esrl.hw.tools.process import end_tools, run_tool
+from esrl.model.support.errors import EsrlError
+from esrl.model.support.files import cache_dir
+from esrl.model.support.progress import Progress, no_progress
 from esrl.tb.simulation.blocks import BLOCK_TOP, Block
 from esrl.tb.simulation.toolchain import compiler, identity, run_verilator, verilator
 

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from esrl.hw.process import run_tool
-from esrl.hw.yosys import run_yosys
-from esrl.model.errors import EsrlError
-from esrl.model.files import cache_dir, write_text
+from esrl.hw.tools.process import run_tool
+from esrl.hw.tools.yosys import run_yosys
+from esrl.model.support.errors import EsrlError
+from esrl.model.support.files import cache_dir, write_text
 from esrl.tb.simulation.toolchain import compiler, run_verilator, verilator
 
 

@@ -1,9 +1,9 @@
 """The Verilog around a core under test. It only watches: the core is the one that ships."""
 
-from esrl.hw.architecture import Probe, StreamProbe
-from esrl.hw.core import Core
 from esrl.hw.dma.top import DmaCore
 from esrl.hw.rtl.library import Port
+from esrl.hw.seam.architecture import Probe, StreamProbe
+from esrl.hw.seam.core import Core
 from esrl.tb.simulation.blocks import as_block
 from esrl.tb.simulation.build import TOP, Build
 

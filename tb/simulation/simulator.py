@@ -8,8 +8,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from esrl.hw.process import run_tool
-from esrl.model.errors import EsrlError
+from esrl.hw.tools.process import run_tool
+from esrl.model.support.errors import EsrlError
 from esrl.tb.simulation.build import TOP
 
 # A simulator reports every few cycles. After this many seconds of silence, it hangs.

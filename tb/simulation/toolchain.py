@@ -17,9 +17,9 @@ from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
-from esrl.hw.process import run_tool
-from esrl.model.errors import EsrlError
-from esrl.model.files import cache_dir, replacing
+from esrl.hw.tools.process import run_tool
+from esrl.model.support.errors import EsrlError
+from esrl.model.support.files import cache_dir, replacing
 
 SETTING = "ESRL_VERILATOR"
 OLDEST = "5.036"  # The first that cocotb 2 works with.

@@ -5,7 +5,7 @@ from amaranth import ClockDomain, ClockSignal, Const, Module, Signal
 from amaranth.sim import Simulator
 
 from esrl.designs.catalog import load_design
-from esrl.hw.engines.geometry import Geometry
+from esrl.hw.engines.layout.geometry import Geometry
 from esrl.hw.rtl.inline import InlineLibrary
 
 

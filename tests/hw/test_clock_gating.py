@@ -8,8 +8,8 @@ from dataclasses import replace
 import pytest
 
 from esrl.delivery.folder import deliver
-from esrl.hw.core import build_decoder
-from esrl.hw.design import Design
+from esrl.hw.assembly.building import build_decoder
+from esrl.hw.settings.design import Design
 from esrl.model.codes.random_code import random_code
 
 DESIGN = Design(name="a", codes=(random_code(1, lifting_size=3, coupling_length=2),))

@@ -11,9 +11,9 @@ from amaranth.back import rtlil
 from amaranth.hdl import Fragment
 
 from esrl import CoreComponent, Design, EsrlError
-from esrl.hw.core import architecture_of
+from esrl.hw.assembly.building import architecture_of
 from esrl.hw.rtl.library import Library
-from esrl.hw.yosys import run_yosys
+from esrl.hw.tools.yosys import run_yosys
 from esrl.model.codes.random_code import random_code
 
 EXAMPLE = runpy.run_path(str(Path(__file__).parents[2] / "examples/amaranth/loopback.py"))

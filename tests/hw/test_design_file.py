@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from esrl.designs.catalog import load_design, presets
-from esrl.hw.design_file import KEYS
-from esrl.model.errors import EsrlError
+from esrl.hw.settings.design_file import KEYS
+from esrl.model.support.errors import EsrlError
 
 CLEAN = 'code = "nr-bg2-z6"\nrows = [4, 9]\nmessage_bits = 5\nsoft_output = true\n'
 

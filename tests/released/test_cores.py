@@ -10,7 +10,7 @@ import pytest
 
 from esrl.delivery.software import c_header
 from esrl.designs.catalog import load_design
-from esrl.hw.core import build_decoder, build_encoder
+from esrl.hw.assembly.building import build_decoder, build_encoder
 
 USERS = Path(__file__).parent / "0.1" / "designs"
 DESIGNS = {"tiny": "tiny", "tiny-window": "tiny-window"}

@@ -9,10 +9,10 @@ from pathlib import Path
 import pytest
 
 from esrl.designs.catalog import load_code, load_design
-from esrl.model.checkpoint import Checkpoint
 from esrl.model.construction.spec import Specification, read_specification
-from esrl.model.errors import EsrlError
 from esrl.model.link.results import failing_frames, read_results
+from esrl.model.support.checkpoint import Checkpoint
+from esrl.model.support.errors import EsrlError
 from esrl.study import curves
 from esrl.study.results import StudyResults
 

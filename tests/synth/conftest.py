@@ -2,8 +2,8 @@ import subprocess
 
 import pytest
 
-from esrl.hw.core import build_decoder
-from esrl.hw.design import Design
+from esrl.hw.assembly.building import build_decoder
+from esrl.hw.settings.design import Design
 from esrl.model.codes.random_code import random_code
 from esrl.synth.flow import synthesise
 

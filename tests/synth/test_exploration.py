@@ -3,7 +3,7 @@ import json
 import pytest
 
 from esrl.designs.catalog import load_code, load_design
-from esrl.model.errors import EsrlError
+from esrl.model.support.errors import EsrlError
 from esrl.synth.exploration import mark_front, variants
 
 

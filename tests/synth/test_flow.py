@@ -5,7 +5,7 @@ import tempfile
 
 import pytest
 
-from esrl.hw.yosys import run_yosys
+from esrl.hw.tools.yosys import run_yosys
 from esrl.synth.flow import synthesise
 
 

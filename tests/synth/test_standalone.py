@@ -5,7 +5,7 @@ import re
 import pytest
 
 from esrl.delivery.sources import source_files
-from esrl.hw.yosys import run_yosys
+from esrl.hw.tools.yosys import run_yosys
 from esrl.synth.cells.library import load_library
 from esrl.synth.flow import synthesise
 from esrl.synth.standalone import standalone_files

@@ -5,9 +5,9 @@ from dataclasses import replace
 import pytest
 
 from esrl.designs.catalog import load_code, load_design
-from esrl.hw.core import architecture_of, build_decoder
-from esrl.hw.design import Design
+from esrl.hw.assembly.building import architecture_of, build_decoder
 from esrl.hw.engines.schedule.proven import proven_schedule
+from esrl.hw.settings.design import Design
 from esrl.model.codes.plan import LayerPlan
 from esrl.tb.checking.cosim import cosimulate
 from esrl.tb.checking.scenario import Scenario

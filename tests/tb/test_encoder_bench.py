@@ -7,14 +7,14 @@ import pytest
 
 from esrl.designs.catalog import load_code
 from esrl.designs.families import FAMILIES
-from esrl.hw.core import build_decoder, build_encoder
-from esrl.hw.design import Design, check_encodable
+from esrl.hw.assembly.building import build_decoder, build_encoder
 from esrl.hw.encoder.top import encoder_cycles
-from esrl.hw.interface import Descriptor
-from esrl.hw.packing import from_beats, to_beats
+from esrl.hw.protocol.interface import Descriptor
+from esrl.hw.protocol.packing import from_beats, to_beats
+from esrl.hw.settings.design import Design, check_encodable
 from esrl.model.codes.nr import nr_code
 from esrl.model.codes.random_code import random_code
-from esrl.model.errors import EsrlError
+from esrl.model.support.errors import EsrlError
 from esrl.tb.checking.cosim import cosimulate
 from esrl.tb.checking.encoder_bench import EncoderOracle, verify_encoder
 from esrl.tb.checking.scenario import Scenario

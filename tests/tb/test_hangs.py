@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import pytest
 
-from esrl.hw.core import build_decoder
-from esrl.hw.design import Design
+from esrl.hw.assembly.building import build_decoder
+from esrl.hw.settings.design import Design
 from esrl.model.codes.random_code import random_code
-from esrl.model.errors import EsrlError
+from esrl.model.support.errors import EsrlError
 from esrl.tb.checking.cosim import cosimulate
 from esrl.tb.checking.scenario import Scenario
 from esrl.tb.checking.traffic import Traffic

@@ -12,10 +12,10 @@ import pytest
 from esrl.delivery import nr_link
 from esrl.delivery.sources import source_files
 from esrl.designs.catalog import load_design
-from esrl.hw.core import architecture_of
+from esrl.hw.assembly.building import architecture_of
 from esrl.hw.nr.timing import block_cycles, full_block
 from esrl.model.codes.nr import nr_code
-from esrl.model.errors import EsrlError
+from esrl.model.support.errors import EsrlError
 from esrl.model.transport import soft_bits
 from esrl.model.transport.chain import Receiver, transmit
 from esrl.model.transport.rate_matching import Transmission, code_blocks

@@ -5,10 +5,10 @@ import re
 import numpy as np
 
 from esrl.designs.catalog import load_design
-from esrl.hw.core import build_decoder
-from esrl.hw.design import Design
-from esrl.hw.interface import Descriptor
-from esrl.hw.packing import from_beats
+from esrl.hw.assembly.building import build_decoder
+from esrl.hw.protocol.interface import Descriptor
+from esrl.hw.protocol.packing import from_beats
+from esrl.hw.settings.design import Design
 from esrl.model.codes.nr import LIFTING_SETS, LIFTING_SIZES, nr_code
 from esrl.model.codes.random_code import random_code
 from esrl.tb.checking.cosim import cosimulate

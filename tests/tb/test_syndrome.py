@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import esrl
-from esrl.hw.interface import Descriptor
-from esrl.hw.packing import from_beats
-from esrl.hw.pipeline import Pipeline
+from esrl.hw.protocol.interface import Descriptor
+from esrl.hw.protocol.packing import from_beats
+from esrl.hw.settings.pipeline import Pipeline
 from esrl.model.codes.coupling import is_codeword
 from esrl.model.codes.random_code import random_code
 from esrl.tb.checking.cosim import cosimulate

@@ -13,7 +13,7 @@ from cocotb.triggers import ClockCycles
 from cocotb_tools.runner import get_results, get_runner
 
 import esrl
-from esrl.hw.interface import Error
+from esrl.hw.protocol.interface import Error
 from esrl.model.codes.random_code import random_code
 
 CODE = random_code(1, lifting_size=4, coupling_length=1)

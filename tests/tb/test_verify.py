@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import pytest
 
-from esrl.hw.core import build_decoder
-from esrl.hw.design import Design
-from esrl.hw.pipeline import Pipeline
+from esrl.hw.assembly.building import build_decoder
+from esrl.hw.settings.design import Design
+from esrl.hw.settings.pipeline import Pipeline
 from esrl.model.codes.random_code import random_code
 from esrl.model.decoding.settings import FixedPoint
 from esrl.tb.checking.cosim import cosimulate

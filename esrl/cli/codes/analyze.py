@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from esrl.cli.common import (
+from esrl.cli.shared.common import (
     CodeArgument,
     JsonOption,
     RateOption,

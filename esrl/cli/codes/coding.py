@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from esrl.cli import common
 from esrl.cli.links import options
+from esrl.cli.shared import common
 from esrl.model.frames.forms import FORMATS, Form
 
 _SHOWN_RANGES = 8

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from esrl.cli.common import (
+from esrl.cli.shared.common import (
     JsonOption,
     WorkersOption,
     parse_rate,
@@ -17,7 +17,7 @@ from esrl.cli.common import (
     stderr,
     stdout,
 )
-from esrl.model.errors import EsrlError
+from esrl.model.support.errors import EsrlError
 
 if TYPE_CHECKING:
     from esrl.model.codes.code import Code
@@ -86,10 +86,10 @@ def construct(
     given = {key: value for key, value in locals().items() if value is not None}
 
     from esrl.hw.engines.schedule.compiler import cycles_per_iteration
-    from esrl.model.checkpoint import Checkpoint
     from esrl.model.construction.flow import construct_codes
     from esrl.model.construction.spec import write_specification
     from esrl.model.formats.profile import write_profile
+    from esrl.model.support.checkpoint import Checkpoint
 
     if out.suffix.lower() != ".json" or out.is_dir():
         raise EsrlError(f"--out {out} must name a .json file; `esrl export` writes other formats")

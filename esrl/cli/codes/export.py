@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from esrl.cli.common import (
+from esrl.cli.shared.common import (
     CodeArgument,
     JsonOption,
     RateOption,

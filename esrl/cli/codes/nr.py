@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from esrl.cli import common
 from esrl.cli.codes.coding import (
     InFormat,
     InLayout,
@@ -16,9 +15,10 @@ from esrl.cli.codes.coding import (
     Target,
     print_report,
 )
-from esrl.model.errors import EsrlError
+from esrl.cli.shared import common
 from esrl.model.frames.forms import Form
-from esrl.model.progress import Progress
+from esrl.model.support.errors import EsrlError
+from esrl.model.support.progress import Progress
 
 if TYPE_CHECKING:
     from esrl.model.transport.rate_matching import Transmission

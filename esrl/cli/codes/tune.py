@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from esrl.cli import common
-from esrl.model.errors import EsrlError
+from esrl.cli.shared import common
+from esrl.model.support.errors import EsrlError
 
 _SHOWN_RATES = 8
 
@@ -51,12 +51,12 @@ def tune(
 
     Every rate is tuned, unless --rows or --rate names one.
     """
-    from esrl.hw import tuning
+    from esrl.hw.assembly import tuning
     from esrl.model.decoding.advice import scale_for_heavy_columns
-    from esrl.model.files import check_folder
     from esrl.model.formats.profile import write_profile
     from esrl.model.formats.tables import check_table_size
-    from esrl.model.link.workers import available_cores
+    from esrl.model.support.files import check_folder
+    from esrl.model.support.workers import available_cores
     from esrl.model.tuning.tune import Budget
 
     if out.suffix.lower() != ".json" or out.is_dir():

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from esrl.cli import common
-from esrl.cli.code_options import options_of
-from esrl.cli.common import DesignArgument, JsonOption, RateOption, RowsOption, WorkersOption
 from esrl.cli.cores.synth import DontUseOption, LibertyOption
-from esrl.model.errors import EsrlError
+from esrl.cli.shared import common
+from esrl.cli.shared.code_options import options_of
+from esrl.cli.shared.common import DesignArgument, JsonOption, RateOption, RowsOption, WorkersOption
+from esrl.model.support.errors import EsrlError
 from esrl.report.tables import COLUMNS
 
 if TYPE_CHECKING:
-    from esrl.hw.design import Design
+    from esrl.hw.settings.design import Design
     from esrl.model.codes.code import Code
 
 _KIND, _VERSION = "esrl-exploration", 1
@@ -56,9 +56,9 @@ def explore(
     as_json: JsonOption = False,
 ) -> None:
     """Sweep a design's settings, and find the best trades of coding loss against area."""
-    from esrl.model.files import write_json
     from esrl.model.link.results import write_csv
-    from esrl.model.link.workers import open_workers
+    from esrl.model.support.files import write_json
+    from esrl.model.support.workers import open_workers
     from esrl.report.curve_plots import FORMATS, save_figure
     from esrl.report.front_plot import front_figure
     from esrl.synth import exploration
@@ -128,7 +128,7 @@ def _open(source: str, sizes: list[int]) -> tuple["Design", Callable[[int], "Cod
 def _at_size(code: "Code", size: int) -> "Code":
     """The shipped member of the same family, or else the same protograph lifted afresh."""
     from esrl.designs.catalog import load_code, shipped_codes
-    from esrl.hw.design import MAX_LIFTING_SIZE
+    from esrl.hw.settings.design import MAX_LIFTING_SIZE
     from esrl.model.construction.lifting import lift
 
     family = re.sub(r"-z\d+$", "", code.name)

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from esrl.cli import common
-from esrl.cli.common import DesignArgument, JsonOption
 from esrl.cli.cores.synth import DeviceOption, DontUseOption, LibertyOption
+from esrl.cli.shared import common
+from esrl.cli.shared.common import DesignArgument, JsonOption
 
 
 def generate(
@@ -28,8 +28,8 @@ def generate(
 ) -> None:
     """Write a core's Verilog, data sheet, test vectors, bench, C header and scripts."""
     from esrl.delivery.folder import deliver
-    from esrl.hw.core import build_decoder
-    from esrl.model.files import check_folder
+    from esrl.hw.assembly.building import build_decoder
+    from esrl.model.support.files import check_folder
     from esrl.synth.cells.library import load_library
     from esrl.synth.flow import check_options
     from esrl.synth.fpga import fit_to_device

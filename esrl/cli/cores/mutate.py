@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from esrl.cli import common
-from esrl.cli.common import DesignArgument, JsonOption, SeedOption, WorkersOption
+from esrl.cli.shared import common
+from esrl.cli.shared.common import DesignArgument, JsonOption, SeedOption, WorkersOption
 
 
 def mutate(
@@ -20,7 +20,7 @@ def mutate(
     as_json: JsonOption = False,
 ) -> None:
     """Plant small faults in the Verilog one by one, and count those that the bench catches."""
-    from esrl.hw.core import build_decoder
+    from esrl.hw.assembly.building import build_decoder
     from esrl.tb.regression import mutation
 
     chosen = common.open_design(design)

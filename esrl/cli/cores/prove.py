@@ -4,13 +4,13 @@ from dataclasses import asdict
 
 import typer
 
-from esrl.cli import common
-from esrl.cli.common import DesignArgument, JsonOption
+from esrl.cli.shared import common
+from esrl.cli.shared.common import DesignArgument, JsonOption
 
 
 def prove(design: DesignArgument, as_json: JsonOption = False) -> None:
     """Prove with Yosys that the shifters rotate, the arithmetic is exact and AXI's rules hold."""
-    from esrl.hw.core import build_decoder
+    from esrl.hw.assembly.building import build_decoder
     from esrl.tb.formal import proofs
 
     chosen = common.open_design(design)

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from esrl.cli import common
-from esrl.cli.common import JsonOption, WorkersOption
+from esrl.cli.shared import common
+from esrl.cli.shared.common import JsonOption, WorkersOption
 
 
 def regress(

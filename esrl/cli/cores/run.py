@@ -5,8 +5,6 @@ from typing import Annotated, Any
 
 import typer
 
-from esrl.cli import common
-from esrl.cli.common import DesignArgument, JsonOption, SeedOption
 from esrl.cli.cores.generate import warn_of_backups
 from esrl.cli.cores.synth import (
     DeviceOption,
@@ -16,6 +14,8 @@ from esrl.cli.cores.synth import (
     print_synthesis,
 )
 from esrl.cli.cores.verify import fail_on_mismatch, print_verification, verification_summary
+from esrl.cli.shared import common
+from esrl.cli.shared.common import DesignArgument, JsonOption, SeedOption
 
 REPORT, SUMMARY = "report.html", "summary.json"
 _KIND, _VERSION = "esrl-run", 1
@@ -36,9 +36,9 @@ def run(
     """Generate, verify, synthesise and simulate a design, and write its files and a report."""
     from esrl.delivery.folder import deliver
     from esrl.delivery.sources import plain_name
-    from esrl.hw.core import build_decoder, build_encoder
-    from esrl.model.files import check_folder, json_text
+    from esrl.hw.assembly.building import build_decoder, build_encoder
     from esrl.model.link.waterfall import waterfalls
+    from esrl.model.support.files import check_folder, json_text
     from esrl.report.page import render_report
     from esrl.synth.cells.library import load_library
     from esrl.synth.flow import check_options, synthesise

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from esrl.cli import common
-from esrl.cli.common import DesignArgument, JsonOption
+from esrl.cli.shared import common
+from esrl.cli.shared.common import DesignArgument, JsonOption
 from esrl.report.tables import figure_table, share_table
 
 TargetOption = Annotated[
@@ -77,10 +77,11 @@ def synth(
     as_json: JsonOption = False,
 ) -> None:
     """Map a design with Yosys, and estimate its area, clock and throughput."""
-    from esrl.hw.core import Core, build_decoder, build_encoder
+    from esrl.hw.assembly.building import build_decoder, build_encoder
     from esrl.hw.nr.cores import build_nr_receiver, build_nr_sender
-    from esrl.model.errors import EsrlError
-    from esrl.model.files import check_folder
+    from esrl.hw.seam.core import Core
+    from esrl.model.support.errors import EsrlError
+    from esrl.model.support.files import check_folder
     from esrl.synth.flow import check_netlist_name, check_options, synthesise
     from esrl.synth.power.workload import Workload
 

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from esrl.cli import common
-from esrl.cli.code_options import quoted
-from esrl.cli.common import DesignArgument, JsonOption, RateOption, RowsOption, SeedOption
-from esrl.model.errors import EsrlError
+from esrl.cli.shared import common
+from esrl.cli.shared.code_options import quoted
+from esrl.cli.shared.common import DesignArgument, JsonOption, RateOption, RowsOption, SeedOption
+from esrl.model.support.errors import EsrlError
 from esrl.report.tables import verification_rows
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ def verify(
     as_json: JsonOption = False,
 ) -> None:
     """Compare the generated Verilog with the model, bit for bit, and measure its throughput."""
-    from esrl.hw.core import build_decoder, build_encoder
+    from esrl.hw.assembly.building import build_decoder, build_encoder
     from esrl.hw.dma.top import build_dma
     from esrl.hw.nr.cores import link_cores
     from esrl.model.link.results import failing_frames

@@ -6,11 +6,11 @@ from typing import Annotated
 
 import typer
 
-from esrl.cli import common
-from esrl.cli.code_options import SEVERAL
 from esrl.cli.cores.synth import DontUseOption, LibertyOption
 from esrl.cli.links import options
-from esrl.model.errors import EsrlError
+from esrl.cli.shared import common
+from esrl.cli.shared.code_options import SEVERAL
+from esrl.model.support.errors import EsrlError
 from esrl.report.tables import comparison_table, comparison_title
 
 
@@ -59,8 +59,8 @@ def compare(
 
     Run the same command again to resume it, or with more codes, rates or iterations to add them.
     """
-    from esrl.model.files import check_folder, write_text
-    from esrl.model.link.workers import open_workers
+    from esrl.model.support.files import check_folder, write_text
+    from esrl.model.support.workers import open_workers
     from esrl.report.comparison import comparison_csv, render_comparison
     from esrl.study.comparison.comparison import Comparison
     from esrl.study.comparison.cores import Process

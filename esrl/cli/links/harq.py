@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
-from esrl.cli import common
 from esrl.cli.links import options
-from esrl.model.errors import EsrlError
+from esrl.cli.shared import common
+from esrl.model.support.errors import EsrlError
 
 
 def harq(
@@ -36,11 +36,11 @@ def harq(
     json: common.JsonOption = False,
 ) -> None:
     """Simulate IR-HARQ: start at the highest rate, and add parity until the frame decodes."""
-    from esrl.model.files import write_json
     from esrl.model.link.harq import simulate_harq
     from esrl.model.link.link import Link
     from esrl.model.link.results import link_summary, write_csv
-    from esrl.model.link.workers import open_workers
+    from esrl.model.support.files import write_json
+    from esrl.model.support.workers import open_workers
 
     grid = options.parse_decibels(esn0, "--esn0", "Es/N0")
     json_files, csv_files = options.split_outputs(out)

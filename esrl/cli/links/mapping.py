@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
-from esrl.cli import common
 from esrl.cli.links import options
-from esrl.model.errors import EsrlError
+from esrl.cli.shared import common
+from esrl.model.support.errors import EsrlError
 
 
 def map_(
@@ -27,10 +27,10 @@ def map_(
     Every rate is mapped, unless --rows or --rate names one.
     """
     from esrl.model.decoding.settings import DecoderSettings
-    from esrl.model.files import check_folder
     from esrl.model.formats.profile import write_profile
     from esrl.model.formats.tables import check_table_size
-    from esrl.model.link.channels.mapping import map_columns, predicted_ebn0_db
+    from esrl.model.support.files import check_folder
+    from esrl.model.tuning.mapping import map_columns, predicted_ebn0_db
 
     if out.suffix.lower() != ".json" or out.is_dir():
         raise EsrlError(f"--out {out} must be a file that ends in .json")

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from esrl.cli import common
-from esrl.model.errors import EsrlError
+from esrl.cli.shared import common
+from esrl.model.support.errors import EsrlError
 
 if TYPE_CHECKING:
-    from esrl.hw.design import Design
+    from esrl.hw.settings.design import Design
     from esrl.model.decoding.settings import DecoderSettings
     from esrl.model.link.link import Link
 
@@ -120,7 +120,7 @@ def parse_points(
     link: "Link", ebn0: str | None, esn0: str | None, probability: str | None
 ) -> list[float]:
     """The Eb/N0 of each point that one of the three options names; none if none is given."""
-    from esrl.model.link.modulation import esn0_db_at
+    from esrl.model.link.channels.modulation import esn0_db_at
     from esrl.model.link.points import check_db
 
     if sum(text is not None for text in (ebn0, esn0, probability)) > 1:

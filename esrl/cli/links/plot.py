@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from esrl.cli import common
-from esrl.model.errors import EsrlError
+from esrl.cli.shared import common
+from esrl.model.support.errors import EsrlError
 
 
 def plot(

@@ -5,9 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
-from esrl.cli import common
 from esrl.cli.links import options
-from esrl.model.errors import EsrlError
+from esrl.cli.shared import common
+from esrl.model.support.errors import EsrlError
 
 DEFAULT_ERRORS = 100
 DEFAULT_FRAMES = 100_000
@@ -72,7 +72,7 @@ def simulate(
     from esrl.model.link.campaign import Campaign, Curve
     from esrl.model.link.link import Link
     from esrl.model.link.points import MAX_FRAMES, StopRule
-    from esrl.model.link.workers import open_workers
+    from esrl.model.support.workers import open_workers
 
     if target_fer is not None:
         limits = DEFAULT_ERRORS, MAX_FRAMES

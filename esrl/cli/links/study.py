@@ -7,9 +7,9 @@ from typing import Annotated
 
 import typer
 
-from esrl.cli import common
 from esrl.cli.links.options import Scheduler
-from esrl.model.errors import EsrlError
+from esrl.cli.shared import common
+from esrl.model.support.errors import EsrlError
 
 _OWN_RESULTS = Path("esrl-study.json")
 
@@ -35,8 +35,8 @@ def study(
     json: common.JsonOption = False,
 ) -> None:
     """Show the paper's claims beside our measurements; with --run, go on measuring."""
-    from esrl.model.files import write_text
-    from esrl.model.link.workers import open_workers
+    from esrl.model.support.files import write_text
+    from esrl.model.support.workers import open_workers
     from esrl.study.claims import claims
     from esrl.study.page import measurements, render_page, verdict_text
     from esrl.study.results import STORED, StudyResults

@@ -6,17 +6,17 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
-from esrl.hw.tuning import design_for, frame_cycles
+from esrl.hw.assembly.tuning import design_for, frame_cycles
 from esrl.model.codes.code import Code
 from esrl.model.codes.plan import MAX_PASSES, LayerPlan
 from esrl.model.decoding.settings import DecoderSettings
-from esrl.model.errors import EsrlError
+from esrl.model.link.channels.modulation import BITS_PER_SYMBOL, CHANNELS
 from esrl.model.link.link import Link
-from esrl.model.link.modulation import BITS_PER_SYMBOL, CHANNELS
 from esrl.model.link.results import damage_named, point_summary
 from esrl.model.link.search import Crossing, check_target, find_crossing
-from esrl.model.link.workers import Workers
-from esrl.model.progress import Progress, no_progress
+from esrl.model.support.errors import EsrlError
+from esrl.model.support.progress import Progress, no_progress
+from esrl.model.support.workers import Workers
 from esrl.model.tuning.tune import MAX_EDGES, Budget
 from esrl.study.comparison import cores, plans
 from esrl.study.comparison.rates import at_rate, common_rates

@@ -6,12 +6,12 @@ from functools import cached_property
 from typing import Any
 
 from esrl import hw, synth
-from esrl.hw.core import build_decoder
-from esrl.hw.tuning import design_for
-from esrl.model.files import source_digest
+from esrl.hw.assembly.building import build_decoder
+from esrl.hw.assembly.tuning import design_for
+from esrl.model.link.channels.modulation import BITS_PER_SYMBOL
 from esrl.model.link.link import Link
-from esrl.model.link.modulation import BITS_PER_SYMBOL
-from esrl.model.progress import Progress
+from esrl.model.support.files import source_digest
+from esrl.model.support.progress import Progress
 from esrl.synth.cells.library import Liberty, load_library
 from esrl.synth.flow import synthesise
 from esrl.synth.power.workload import Workload

@@ -11,14 +11,14 @@ import numpy as np
 
 from esrl.model.codes.code import Code
 from esrl.model.construction.blocks.bit_levels import level_count
-from esrl.model.errors import EsrlError
 from esrl.model.link.campaign import Campaign
-from esrl.model.link.channels.mapping import map_columns
+from esrl.model.link.channels.modulation import BITS_PER_SYMBOL
 from esrl.model.link.link import MAX_SEED, Link
-from esrl.model.link.modulation import BITS_PER_SYMBOL
 from esrl.model.link.points import StopRule
 from esrl.model.link.search import Crossing
-from esrl.model.link.workers import Workers
+from esrl.model.support.errors import EsrlError
+from esrl.model.support.workers import Workers
+from esrl.model.tuning.mapping import map_columns
 from esrl.model.tuning.tune import Budget, predict, search_plans, takes_sequences
 
 TUNINGS = ("sequences", "order", "none")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from esrl.model.codes.code import Code
-from esrl.model.errors import EsrlError
+from esrl.model.support.errors import EsrlError
 
 
 def at_rate(code: Code, rate: float) -> Code:

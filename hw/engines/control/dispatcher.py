@@ -8,14 +8,14 @@ from amaranth.lib import wiring
 from amaranth.lib.data import ArrayLayout, StructLayout, View
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.engines import words
 from esrl.hw.engines.control import needs
 from esrl.hw.engines.control.bank_masks import BankMasks, first_entering
 from esrl.hw.engines.control.stage import ARRIVAL_STAGE, MEMORY_LATENCY, Stage
 from esrl.hw.engines.control.turns import Turns
 from esrl.hw.engines.datapath import controls
 from esrl.hw.engines.datapath.engine import FLAG_LATENCY
-from esrl.hw.engines.geometry import Geometry
+from esrl.hw.engines.layout import words
+from esrl.hw.engines.layout.geometry import Geometry
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.ports import add_part
 from esrl.hw.rtl.wires import delayed, mask, named, pick, state

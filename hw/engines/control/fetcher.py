@@ -4,9 +4,9 @@ from amaranth import Module, Mux, Signal, Value
 from amaranth.lib.data import View
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.engines import entries, words
 from esrl.hw.engines.control.table_store import TableReader, table_port
-from esrl.hw.engines.geometry import Geometry
+from esrl.hw.engines.layout import entries, words
+from esrl.hw.engines.layout.geometry import Geometry
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.wires import delayed, mask, named
 

@@ -5,7 +5,7 @@ from amaranth.lib import wiring
 from amaranth.lib.data import StructLayout
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.engines.words import CONVERGENCE, PASS_TAGS
+from esrl.hw.engines.layout.words import CONVERGENCE, PASS_TAGS
 from esrl.hw.rtl.wires import delayed, mask, named, pick, state
 
 # A ``final`` pass is the last that its window may have. One that is ``unproven`` cannot show a

@@ -6,10 +6,10 @@ Without `Design.clock_gating`, nearly every access is made, whether or not anyth
 from amaranth import Cat, Const, Mux, Value
 from amaranth.lib.data import View
 
-from esrl.hw.design import Design
 from esrl.hw.engines.control.bank_masks import BankMasks
-from esrl.hw.pipeline import Pipeline
 from esrl.hw.rtl.wires import mask
+from esrl.hw.settings.design import Design
+from esrl.hw.settings.pipeline import Pipeline
 
 Needs = dict[str, tuple[int, Value]]
 """By the name of an enable: the stage that it acts in, and a mask of the banks that need it."""

@@ -4,8 +4,8 @@ from amaranth import Module, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.engines import words
-from esrl.hw.engines.geometry import Geometry
+from esrl.hw.engines.layout import words
+from esrl.hw.engines.layout.geometry import Geometry
 from esrl.hw.rtl.streams import STATUS
 from esrl.hw.rtl.wires import named, pick, state
 

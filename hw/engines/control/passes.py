@@ -5,9 +5,9 @@ from amaranth.lib import wiring
 from amaranth.lib.data import View
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.engines import entries, words
 from esrl.hw.engines.control.judge import PASS
-from esrl.hw.engines.geometry import Geometry
+from esrl.hw.engines.layout import entries, words
+from esrl.hw.engines.layout.geometry import Geometry
 from esrl.hw.rtl.streams import STATUS
 from esrl.hw.rtl.wires import delayed, index_shape, mask, named, pick, resized, state
 

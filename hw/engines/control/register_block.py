@@ -5,9 +5,9 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from esrl.hw.engines.control.table_store import table_write_layout
-from esrl.hw.engines.geometry import Geometry
-from esrl.hw.engines.registers import layout_hash, regions, register_map
-from esrl.hw.registers import IDENTITY, REGISTERS
+from esrl.hw.engines.layout.geometry import Geometry
+from esrl.hw.engines.layout.registers import layout_hash, regions, register_map
+from esrl.hw.protocol.registers import IDENTITY, REGISTERS
 from esrl.hw.rtl.axi_lite import OKAY, answer_reads, axi_lite, take_writes
 from esrl.hw.rtl.wires import lanes_of, mask, named, state
 

@@ -5,11 +5,11 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.data import View
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.engines import words
 from esrl.hw.engines.control.judge import PASS, Judge
 from esrl.hw.engines.control.pages import PageTable
 from esrl.hw.engines.control.passes import PassCounter
-from esrl.hw.engines.geometry import Geometry
+from esrl.hw.engines.layout import words
+from esrl.hw.engines.layout.geometry import Geometry
 from esrl.hw.rtl.ports import add_part
 from esrl.hw.rtl.wires import delayed, named, pick, resized, state
 

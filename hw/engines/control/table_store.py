@@ -7,8 +7,8 @@ from amaranth.lib import wiring
 from amaranth.lib.data import Layout, StructLayout, View
 from amaranth.lib.wiring import In
 
-from esrl.hw.engines.geometry import Geometry
-from esrl.hw.engines.tables import build_tables, table_shapes
+from esrl.hw.engines.layout.geometry import Geometry
+from esrl.hw.engines.layout.tables import build_tables, table_shapes
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.wires import index_shape, resized
 

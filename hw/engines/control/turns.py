@@ -4,8 +4,8 @@ from amaranth import Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.engines import words
-from esrl.hw.engines.geometry import Geometry
+from esrl.hw.engines.layout import words
+from esrl.hw.engines.layout.geometry import Geometry
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.wires import delayed, index_shape, resized
 

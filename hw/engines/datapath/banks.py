@@ -11,7 +11,7 @@ from amaranth.lib.wiring import In, Out
 from esrl.hw.engines.datapath import controls
 from esrl.hw.engines.datapath.bypass import Bypass
 from esrl.hw.engines.datapath.engine import Engine, engine_members
-from esrl.hw.engines.geometry import Geometry
+from esrl.hw.engines.layout.geometry import Geometry
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.wires import index_shape, lanes_of, mask, named, resized
 

@@ -3,8 +3,8 @@
 from amaranth.hdl import ShapeLike
 from amaranth.lib.data import StructLayout
 
-from esrl.hw.engines.geometry import Geometry
-from esrl.hw.pipeline import OPTIONAL_REGISTERS
+from esrl.hw.engines.layout.geometry import Geometry
+from esrl.hw.settings.pipeline import OPTIONAL_REGISTERS
 
 
 def access(address: ShapeLike) -> StructLayout:

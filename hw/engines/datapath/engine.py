@@ -9,7 +9,7 @@ from amaranth.lib.wiring import In, Out
 from esrl.hw.engines.datapath import controls
 from esrl.hw.engines.datapath.lane import Lane, gated_registers, lane_members
 from esrl.hw.engines.datapath.shifter import Shifter
-from esrl.hw.engines.geometry import Geometry
+from esrl.hw.engines.layout.geometry import Geometry
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.wires import delayed, domain_of, lanes_of, named, sign_extended
 

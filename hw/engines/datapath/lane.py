@@ -8,11 +8,11 @@ from amaranth.lib.data import StructLayout
 from amaranth.lib.wiring import In, Out
 
 from esrl.hw.engines.datapath import controls
-from esrl.hw.engines.geometry import Geometry
-from esrl.hw.pipeline import OPTIONAL_REGISTERS
+from esrl.hw.engines.layout.geometry import Geometry
 from esrl.hw.rtl import arithmetic
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.wires import delayed, domain_of, mask, named, pick
+from esrl.hw.settings.pipeline import OPTIONAL_REGISTERS
 
 
 def lane_members(geometry: Geometry, checks: bool) -> dict[str, wiring.Member]:

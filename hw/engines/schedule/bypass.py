@@ -4,7 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from esrl.hw.engines.schedule.schedule import Schedule
-from esrl.hw.pipeline import Pipeline
+from esrl.hw.settings.pipeline import Pipeline
 from esrl.model.codes.code import Code
 
 # Each adds about 1% to a core's area. docs/hardware.md has what they save.

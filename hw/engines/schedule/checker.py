@@ -12,7 +12,7 @@ import numpy as np
 
 from esrl.hw.engines.schedule.bypass import BypassPlan
 from esrl.hw.engines.schedule.schedule import Schedule, Slot
-from esrl.hw.pipeline import Pipeline
+from esrl.hw.settings.pipeline import Pipeline
 from esrl.model.codes.code import Code
 
 _ITERATIONS = 3

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
 from esrl.hw.engines.schedule.schedule import MIN_PERIOD, Schedule, Slot, scheduled_passes
-from esrl.hw.pipeline import Pipeline
+from esrl.hw.settings.pipeline import Pipeline
 from esrl.model.codes.code import Code
 
 _Pair = tuple[int | None, int | None]

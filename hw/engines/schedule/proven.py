@@ -4,7 +4,7 @@ from esrl.hw.engines.schedule.bypass import BypassPlan, plan_bypass
 from esrl.hw.engines.schedule.checker import bypass_faults, schedule_faults
 from esrl.hw.engines.schedule.compiler import compile_schedule
 from esrl.hw.engines.schedule.schedule import Schedule
-from esrl.hw.pipeline import Pipeline
+from esrl.hw.settings.pipeline import Pipeline
 from esrl.model.codes.code import Code
 
 _schedules: dict[tuple, Schedule] = {}

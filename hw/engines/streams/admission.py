@@ -4,10 +4,10 @@ from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib.data import View
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.engines import entries, words
 from esrl.hw.engines.control.table_store import TableReader, fixed_tables, table_port
-from esrl.hw.engines.geometry import Geometry
-from esrl.hw.interface import Error
+from esrl.hw.engines.layout import entries, words
+from esrl.hw.engines.layout.geometry import Geometry
+from esrl.hw.protocol.interface import Error
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.streams import DESCRIPTOR, first_error
 from esrl.hw.rtl.wires import delayed, named, pick, state

@@ -4,7 +4,7 @@ from amaranth import Cat, Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.engines.geometry import Geometry
+from esrl.hw.engines.layout.geometry import Geometry
 from esrl.hw.rtl.arithmetic import saturating_sum
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.wires import delayed, index_shape, lanes_of, mask, named

@@ -5,8 +5,8 @@ from amaranth.lib import wiring
 from amaranth.lib.data import StructLayout
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.engines import words
-from esrl.hw.engines.geometry import Geometry
+from esrl.hw.engines.layout import words
+from esrl.hw.engines.layout.geometry import Geometry
 from esrl.hw.engines.streams.harq import process_words
 from esrl.hw.rtl.streams import DESCRIPTOR
 from esrl.hw.rtl.wires import delayed, index_shape, mask, named, pick, resized, state

@@ -8,14 +8,14 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.data import View
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.engines import words
 from esrl.hw.engines.control.table_store import table_port
 from esrl.hw.engines.datapath import controls
-from esrl.hw.engines.geometry import Geometry
+from esrl.hw.engines.layout import words
+from esrl.hw.engines.layout.geometry import Geometry
 from esrl.hw.engines.streams.admission import ADMISSION_LATENCY, Admission
 from esrl.hw.engines.streams.harq import COMBINER_LATENCY, Combiner
 from esrl.hw.engines.streams.load_walk import LoadWalk
-from esrl.hw.interface import Error
+from esrl.hw.protocol.interface import Error
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.ports import add_part
 from esrl.hw.rtl.streams import DESCRIPTOR, STATUS, Framer

@@ -5,8 +5,8 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.data import StructLayout
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.engines import words
-from esrl.hw.engines.geometry import Geometry
+from esrl.hw.engines.layout import words
+from esrl.hw.engines.layout.geometry import Geometry
 from esrl.hw.rtl.streams import STATUS
 from esrl.hw.rtl.wires import mask, named, state
 

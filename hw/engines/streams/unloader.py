@@ -7,10 +7,10 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.data import View
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.engines import words
 from esrl.hw.engines.datapath import controls
 from esrl.hw.engines.datapath.shifter import Shifter
-from esrl.hw.engines.geometry import Geometry
+from esrl.hw.engines.layout import words
+from esrl.hw.engines.layout.geometry import Geometry
 from esrl.hw.engines.streams.unload_walk import UnloadWalk
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.ports import add_part

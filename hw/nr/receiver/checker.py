@@ -6,11 +6,11 @@ from amaranth import Module, Mux, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.nr.bits import CRC_BITS, BitQueue, Countdown, CrcUnit, below, take_from
-from esrl.hw.nr.packets import STATUS, add_source, axis, outlet
+from esrl.hw.nr.common.bits import CRC_BITS, BitQueue, Countdown, CrcUnit, below, take_from
+from esrl.hw.nr.common.packets import STATUS, add_source, axis, outlet
+from esrl.hw.nr.common.setup import POSITION, copied
+from esrl.hw.nr.common.walks import COLUMNS, ColumnWalk
 from esrl.hw.nr.receiver.feeder import FED
-from esrl.hw.nr.setup import POSITION, copied
-from esrl.hw.nr.walks import COLUMNS, ColumnWalk
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.ports import add_part
 from esrl.hw.rtl.streams import STATUS as FRAME_STATUS

@@ -4,10 +4,10 @@ from amaranth import Cat, Module, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.nr.packets import DESCRIPTOR, Intake, add_source, axis, either
+from esrl.hw.nr.common.packets import DESCRIPTOR, Intake, add_source, axis, either
+from esrl.hw.nr.common.setup import BLOCK, copied, fields, part_of
+from esrl.hw.nr.common.walks import COLUMNS, RUNS, RunWalk
 from esrl.hw.nr.receiver.soft_buffer import addition
-from esrl.hw.nr.setup import BLOCK, copied, fields, part_of
-from esrl.hw.nr.walks import COLUMNS, RUNS, RunWalk
 from esrl.hw.rtl.ports import add_part
 from esrl.hw.rtl.wires import lanes_of, named, state
 from esrl.model.transport.rate_matching import MODULATION_ORDERS

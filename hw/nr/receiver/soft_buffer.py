@@ -7,11 +7,11 @@ from amaranth.lib import wiring
 from amaranth.lib.data import StructLayout
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.design import Design
-from esrl.hw.nr.bits import below, moved
-from esrl.hw.nr.walks import bank_accesses, ring_words, span
+from esrl.hw.nr.common.bits import below, moved
+from esrl.hw.nr.common.walks import bank_accesses, ring_words, span
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.wires import delayed, index_shape, lanes_of, mask, named, pick, state
+from esrl.hw.settings.design import Design
 from esrl.model.transport.soft_bits import SOFT_BITS, SOFT_MAX
 
 

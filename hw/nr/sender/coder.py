@@ -7,15 +7,15 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.data import StructLayout
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.design import Design
-from esrl.hw.nr.bits import CRC_BITS, BitQueue, Countdown, CrcUnit, crc_length
-from esrl.hw.nr.packets import DESCRIPTOR, ERROR, Intake, add_source, axis
+from esrl.hw.nr.common.bits import CRC_BITS, BitQueue, Countdown, CrcUnit, crc_length
+from esrl.hw.nr.common.packets import DESCRIPTOR, ERROR, Intake, add_source, axis
+from esrl.hw.nr.common.setup import BLOCK, copied, fields, part_of
+from esrl.hw.nr.common.walks import COLUMNS, RUNS, ColumnWalk, span
 from esrl.hw.nr.sender.parity import CODE, ParityUnit
-from esrl.hw.nr.setup import BLOCK, copied, fields, part_of
-from esrl.hw.nr.walks import COLUMNS, RUNS, ColumnWalk, span
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.ports import add_part
 from esrl.hw.rtl.wires import named, resized, state
+from esrl.hw.settings.design import Design
 
 CODED = fields(*RUNS.members, "tag", "error", "refused", "rows", "coded_bits")
 

@@ -9,12 +9,12 @@ from amaranth.lib import wiring
 from amaranth.lib.data import StructLayout
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.design import Design
 from esrl.hw.engines.datapath.shifter import Shifter
+from esrl.hw.nr.common.setup import fields
 from esrl.hw.nr.sender.program import program, stored_columns
-from esrl.hw.nr.setup import fields
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.wires import index_shape, mask, named, pick, resized, state
+from esrl.hw.settings.design import Design
 
 CODE = fields("code", "lifting_size", "info_columns")
 _SUBTRACTIONS_A_CYCLE = 2

@@ -14,9 +14,14 @@ from numpy.typing import NDArray
 from scipy.special import logsumexp
 
 from esrl.model.codes.code import Code
-from esrl.model.construction.min_sum_evolution import Floats, laplace, transforms
 from esrl.model.decoding.settings import FixedPoint
-from esrl.model.link.modulation import BITS_PER_SYMBOL, axis_levels, llr_unit, noise_variance
+from esrl.model.evolution.min_sum import Floats, laplace, transforms
+from esrl.model.link.channels.modulation import (
+    BITS_PER_SYMBOL,
+    axis_levels,
+    llr_unit,
+    noise_variance,
+)
 
 Shares = NDArray[np.float64]
 """For each column, the share of its bits on each level, then of those punctured and shortened."""

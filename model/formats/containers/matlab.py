@@ -16,8 +16,8 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from esrl.model.errors import EsrlError
 from esrl.model.formats.containers.raw import MAX_ARRAY_BYTES, MAX_DEPTH, MAX_VARIABLES, too_large
+from esrl.model.support.errors import EsrlError
 
 _TYPES = {
     1: "i1",

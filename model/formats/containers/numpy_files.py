@@ -10,8 +10,8 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from esrl.model.codes.code import MAX_CODE_BITS
-from esrl.model.errors import EsrlError
 from esrl.model.formats.containers.raw import MAX_ARRAY_BYTES, damage, open_zip, too_large
+from esrl.model.support.errors import EsrlError
 
 
 def read_numpy(raw: bytes, path: Path) -> dict[str, Any]:

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from esrl.model.errors import EsrlError
 from esrl.model.formats.containers.raw import MAX_DEPTH, MAX_VARIABLES, damage
 from esrl.model.formats.text.numbers import COMMENT, DASHES
+from esrl.model.support.errors import EsrlError
 
 RECORD = re.compile(
     r'^[ \t"]*+[#%] ?name:[ \t]*+([^\s,;"]{1,80}+)[\s,;"]*+[#%] ?type:[ \t]*+(?:global )?([\w ]*)',

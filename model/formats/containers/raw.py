@@ -11,8 +11,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from esrl.model.errors import EsrlError
-from esrl.model.files import MAX_TEXT_BYTES, reading
+from esrl.model.support.errors import EsrlError
+from esrl.model.support.files import MAX_TEXT_BYTES, reading
 
 MAX_ARRAY_BYTES = 256 << 20
 MAX_VARIABLES = 1000

@@ -11,8 +11,6 @@ from typing import Any
 import scipy.io
 import scipy.sparse
 
-from esrl.model.errors import EsrlError
-from esrl.model.files import decode_text
 from esrl.model.formats.containers import matlab, octave
 from esrl.model.formats.containers.numpy_files import read_numpy
 from esrl.model.formats.containers.raw import (
@@ -26,6 +24,8 @@ from esrl.model.formats.containers.raw import (
     damage,
     too_large,
 )
+from esrl.model.support.errors import EsrlError
+from esrl.model.support.files import decode_text
 
 HDF5_SECONDS = 60
 

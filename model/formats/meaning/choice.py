@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from esrl.model.errors import EsrlError
 from esrl.model.formats.meaning.known import nr_set
 from esrl.model.formats.request import Request, lifting_size_in, listed
+from esrl.model.support.errors import EsrlError
 
 
 class Candidate(NamedTuple):

@@ -11,8 +11,6 @@ from numpy.typing import NDArray
 
 from esrl.model.codes.code import Code
 from esrl.model.codes.coupling import parity_check_matrix
-from esrl.model.errors import EsrlError
-from esrl.model.files import check_version
 from esrl.model.formats.meaning.choice import Candidate, pick
 from esrl.model.formats.meaning.lifting_size import has_size
 from esrl.model.formats.meaning.matrices import is_binary, matrix_code, whole
@@ -27,6 +25,8 @@ from esrl.model.formats.tables import (
     Table,
     setting_name,
 )
+from esrl.model.support.errors import EsrlError
+from esrl.model.support.files import check_version
 
 Key = tuple[str, ...]
 """A name with those of the structs or entries around it."""

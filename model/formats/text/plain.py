@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from esrl.model.codes.code import Code
-from esrl.model.errors import EsrlError
 from esrl.model.formats.meaning.matrices import lists_code, matrix_code
 from esrl.model.formats.meaning.workspace import Workspace
 from esrl.model.formats.request import Request
@@ -22,6 +21,7 @@ from esrl.model.formats.text.numbers import (
     split_lines,
 )
 from esrl.model.formats.text.sections import read_sections
+from esrl.model.support.errors import EsrlError
 
 MAX_LIST_BYTES = 16 << 20
 MAX_LIST_LINES = 1 << 20

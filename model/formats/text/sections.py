@@ -8,7 +8,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from esrl.model.codes.code import Code
-from esrl.model.errors import EsrlError
 from esrl.model.formats.meaning.workspace import Workspace
 from esrl.model.formats.request import Request
 from esrl.model.formats.tables import (
@@ -33,6 +32,7 @@ from esrl.model.formats.text.numbers import (
 from esrl.model.formats.text.statements import Effect, effect_on_literal, effects, rule_hint
 from esrl.model.formats.text.sums import Notation
 from esrl.model.formats.text.titles import without_titled
+from esrl.model.support.errors import EsrlError
 
 MAX_TABLES = 1000
 MAX_LINE_BYTES = 16 << 20

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from esrl.model.codes.code import Code
-from esrl.model.errors import EsrlError
+from esrl.model.support.errors import EsrlError
 
 INTERLEAVERS = ("none", "nr", "mapped")
 FILLER = -1

@@ -41,7 +41,7 @@ from esrl.model.link.channels.generator import (
     seeded,
 )
 from esrl.model.link.channels.interleaving import FILLER
-from esrl.model.link.modulation import axis_levels, llr_unit, noise_variance
+from esrl.model.link.channels.modulation import axis_levels, llr_unit, noise_variance
 
 LANES = 16
 load, full = vector_sources(LANES)

@@ -6,11 +6,11 @@ from pathlib import Path
 import pytest
 import typer
 
-from esrl.cli.code_options import OPTIONS, Source, quoted
 from esrl.cli.main import app
+from esrl.cli.shared.code_options import OPTIONS, Source, quoted
 from esrl.designs.catalog import load_code, load_design
-from esrl.model.errors import EsrlError
 from esrl.model.formats.options import OPTION_NAMES, CodeOptions
+from esrl.model.support.errors import EsrlError
 
 INPUTS = Path(__file__).parents[2] / "inputs"
 COMMANDS = {

@@ -132,7 +132,7 @@ def test_bad_options_are_refused(esrl, arguments, message):
 
 def test_an_absent_scheduler_is_reported(esrl, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("esrl.model.link.workers.CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("esrl.model.support.workers.CONNECT_SECONDS", 0.2)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"

@@ -1,6 +1,6 @@
 import pytest
 
-from esrl.cli import common
+from esrl.cli.shared import common
 
 HEADER = "Rows", "Cycles a frame", "From", "Information bits a cycle", "Gb/s per mm²", "Remark"
 ROWS = [(4, 410, "co-simulation", "209.27", "1,234.5", "a few words that may wrap anywhere")] * 2

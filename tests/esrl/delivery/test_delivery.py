@@ -11,14 +11,14 @@ from pathlib import Path
 import pytest
 
 from esrl.delivery.folder import deliver
-from esrl.hw.core import build_decoder
-from esrl.hw.design import Design
-from esrl.hw.interface import Descriptor
-from esrl.hw.pipeline import Pipeline
-from esrl.hw.registers import IDENTITY
-from esrl.hw.yosys import run_yosys
+from esrl.hw.assembly.building import build_decoder
+from esrl.hw.protocol.interface import Descriptor
+from esrl.hw.protocol.registers import IDENTITY
+from esrl.hw.settings.design import Design
+from esrl.hw.settings.pipeline import Pipeline
+from esrl.hw.tools.yosys import run_yosys
 from esrl.model.codes.random_code import random_code
-from esrl.model.errors import EsrlError
+from esrl.model.support.errors import EsrlError
 from esrl.tb.regression.random_design import random_design
 from esrl.tb.simulation.toolchain import run_verilator
 from esrl.tb.verify import with_verilog

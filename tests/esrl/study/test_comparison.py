@@ -10,10 +10,10 @@ from esrl.designs.catalog import load_code
 from esrl.model.codes.plan import LayerPlan
 from esrl.model.decoding.decoder import Decoder
 from esrl.model.decoding.settings import DecoderSettings
-from esrl.model.errors import EsrlError
 from esrl.model.formats.profile import write_profile
 from esrl.model.link.link import Link
-from esrl.model.link.workers import open_workers
+from esrl.model.support.errors import EsrlError
+from esrl.model.support.workers import open_workers
 from esrl.study import block_codes
 from esrl.study.comparison import plans
 from esrl.study.comparison.comparison import Comparison

@@ -14,7 +14,7 @@ from esrl import Decoder, Design, Encoder, EsrlError, build_decoder, build_encod
 from esrl.delivery.software import c_header, dma_header
 from esrl.hw.dma.packets import BAD_PACKET
 from esrl.hw.dma.top import build_dma
-from esrl.hw.interface import Error
+from esrl.hw.protocol.interface import Error
 from esrl.model.codes.random_code import random_code
 from esrl.tb.checking.dma_bench import verify_dma
 from esrl.tb.regression.random_design import random_design

@@ -8,7 +8,7 @@ from esrl.hw.engines.datapath.bypass import Bypass
 from esrl.hw.engines.schedule.bypass import plan_bypass
 from esrl.hw.engines.schedule.checker import bypass_faults
 from esrl.hw.engines.schedule.proven import proven_schedule
-from esrl.hw.pipeline import Pipeline
+from esrl.hw.settings.pipeline import Pipeline
 from esrl.model.codes.random_code import random_code
 
 

@@ -5,8 +5,8 @@ import pytest
 
 from esrl.hw.engines.streams.harq import COMBINER_LATENCY
 from esrl.hw.engines.streams.loader import CLOSING_CYCLES, DESCRIPTOR_CYCLES, Loader
-from esrl.hw.interface import Descriptor, Error
-from esrl.hw.packing import pack_words, to_beats
+from esrl.hw.protocol.interface import Descriptor, Error
+from esrl.hw.protocol.packing import pack_words, to_beats
 
 ROWS = 5
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from esrl.hw.engines.schedule.checker import schedule_faults
 from esrl.hw.engines.schedule.compiler import compile_schedule
-from esrl.hw.pipeline import Pipeline
+from esrl.hw.settings.pipeline import Pipeline
 from esrl.model.codes.nr import nr_code
 from esrl.model.codes.random_code import random_code
 from esrl.tb.regression.random_design import with_random_passes

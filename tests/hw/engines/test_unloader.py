@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from esrl.hw.engines.streams.unloader import UNLOAD_STAGES, Unloader
-from esrl.hw.interface import Status
-from esrl.hw.packing import pack_words, to_beats
+from esrl.hw.protocol.interface import Status
+from esrl.hw.protocol.packing import pack_words, to_beats
 
 SHIFTS, BANKS, PAGE = [3, 0, 6], [0, 2], 1
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 import pytest
 
 from esrl.designs.catalog import load_code, load_design
-from esrl.hw.core import architecture_of, build_decoder, build_encoder
-from esrl.hw.design import Design
-from esrl.model.errors import EsrlError
+from esrl.hw.assembly.building import architecture_of, build_decoder, build_encoder
+from esrl.hw.settings.design import Design
+from esrl.model.support.errors import EsrlError
 from esrl.synth.exploration import variants
 from esrl.tb.formal.handshake import prove_handshakes
 from esrl.tb.regression.random_design import random_design

@@ -10,7 +10,7 @@ from esrl.model.analysis.rca import STEP_DB, Evolution
 from esrl.model.analysis.thresholds import nr_threshold_db, threshold, thresholds, unpunctured
 from esrl.model.codes.code import Code, edges_from_tables
 from esrl.model.codes.nr import nr_code
-from esrl.model.errors import EsrlError
+from esrl.model.support.errors import EsrlError
 
 
 def regular(degree):

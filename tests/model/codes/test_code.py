@@ -7,7 +7,7 @@ from esrl.model.codes.code import Code, edges_from_tables
 from esrl.model.codes.coupling import is_codeword, parity_check_matrix
 from esrl.model.codes.plan import LayerPlan
 from esrl.model.codes.random_code import random_code
-from esrl.model.errors import EsrlError
+from esrl.model.support.errors import EsrlError
 
 CODE = random_code(0, coupling_width=2, coupling_length=4)
 

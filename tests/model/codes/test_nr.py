@@ -3,7 +3,7 @@ import pytest
 
 from esrl.model.codes.nr import LIFTING_SIZES, nr_code
 from esrl.model.encoding.elimination import redundant_checks
-from esrl.model.errors import EsrlError
+from esrl.model.support.errors import EsrlError
 
 
 def test_the_lifting_sizes_are_the_standards():

@@ -10,11 +10,11 @@ from esrl.model.codes.coupling import is_codeword, parity_check_matrix
 from esrl.model.decoding.decoder import Decoder
 from esrl.model.decoding.settings import DecoderSettings
 from esrl.model.encoding.encoder import Encoder
-from esrl.model.errors import EsrlError
 from esrl.model.formats.dispatch import write_code
 from esrl.model.link.campaign import Curve
 from esrl.model.link.link import Link
 from esrl.model.link.results import read_results, write_results
+from esrl.model.support.errors import EsrlError
 
 EVEN = "6 3 31\n1 2 4 8 16 0\n5 10 20 9 18 0\n25 19 7 14 28 0\n"
 

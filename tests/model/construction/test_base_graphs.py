@@ -10,11 +10,11 @@ from esrl.model.codes.coupling import is_codeword
 from esrl.model.construction.blocks.bit_levels import channel_table, interleaved_shares
 from esrl.model.construction.draft import first_draft, is_allowed
 from esrl.model.construction.judge import Judge
-from esrl.model.construction.min_sum_evolution import Graph, error_rate
 from esrl.model.construction.spec import Specification
-from esrl.model.errors import EsrlError
-from esrl.model.link.modulation import transmit
+from esrl.model.evolution.min_sum import Graph, error_rate
+from esrl.model.link.channels.modulation import transmit
 from esrl.model.link.trial import Trial
+from esrl.model.support.errors import EsrlError
 
 NR, FAST = load_code("nr-bg1-z384"), load_code("fast-bg-z384")
 

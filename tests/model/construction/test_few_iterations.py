@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from esrl.hw.engines.schedule.compiler import cycles_per_iteration
-from esrl.model.checkpoint import Checkpoint
 from esrl.model.codes.rules import rule_violations
 from esrl.model.construction.draft import first_draft, is_allowed, with_random_spread
 from esrl.model.construction.few_iterations import design_family
@@ -12,8 +11,9 @@ from esrl.model.construction.judge import Judge
 from esrl.model.construction.lifting import lift
 from esrl.model.construction.spec import Specification
 from esrl.model.decoding.settings import DecoderSettings
-from esrl.model.errors import EsrlError
 from esrl.model.link.trial import Trial
+from esrl.model.support.checkpoint import Checkpoint
+from esrl.model.support.errors import EsrlError
 
 SPEC = Specification(
     objective="iterations",

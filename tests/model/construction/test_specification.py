@@ -3,9 +3,9 @@ from dataclasses import replace
 
 import pytest
 
-from esrl.model.checkpoint import Checkpoint
 from esrl.model.construction.spec import Specification, read_specification, write_specification
-from esrl.model.errors import EsrlError
+from esrl.model.support.checkpoint import Checkpoint
+from esrl.model.support.errors import EsrlError
 
 
 def test_the_default_is_the_papers_example():

@@ -8,7 +8,6 @@ from esrl.designs.specifications import load_specification
 from esrl.model.analysis.cycles import LiftedGraph
 from esrl.model.analysis.thresholds import nr_threshold_db, threshold, thresholds
 from esrl.model.analysis.unified_graph import move_effects, surviving_cycles
-from esrl.model.checkpoint import Checkpoint
 from esrl.model.codes.rules import rule_violations
 from esrl.model.construction.candidates import WeightReference, fresh_core, neighbour, protograph
 from esrl.model.construction.degrees import core_degrees, ensemble_thresholds
@@ -16,7 +15,8 @@ from esrl.model.construction.edge_growth import grow_core, least_ace
 from esrl.model.construction.spec import Specification
 from esrl.model.construction.spreading import allowed_spreads, reallocate
 from esrl.model.construction.threshold_design import design_protograph
-from esrl.model.progress import no_progress
+from esrl.model.support.checkpoint import Checkpoint
+from esrl.model.support.progress import no_progress
 
 SMALL = Specification(core_columns=9, rows=7, columns=12, coupling_length=4, effort=0.04)
 

@@ -72,7 +72,7 @@ def test_a_step_is_a_quarter_of_an_llr_in_floating_point():
 )
 def test_the_arithmetic_of_the_verilog_is_proven(rule):
     three_minima()
-    from esrl.hw.core import architecture_of
+    from esrl.hw.assembly.building import architecture_of
 
     design = replace(esrl.load_design("tiny"), check_rule=rule)
     proofs = list(prove_arithmetic(architecture_of(design)))

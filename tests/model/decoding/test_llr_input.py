@@ -7,7 +7,7 @@ from esrl.model.decoding.decoder import Decoder
 from esrl.model.decoding.gain import find_levels
 from esrl.model.decoding.settings import ALGORITHMS, DecoderSettings, FixedPoint
 from esrl.model.encoding.encoder import Encoder
-from esrl.model.errors import EsrlError
+from esrl.model.support.errors import EsrlError
 
 CODE = nr_code(1, 64).pruned(13)
 

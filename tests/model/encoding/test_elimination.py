@@ -10,7 +10,7 @@ from esrl.model.codes.coupling import is_codeword, parity_check_matrix
 from esrl.model.codes.nr import nr_code
 from esrl.model.codes.random_code import random_code
 from esrl.model.encoding.elimination import EliminationEncoder, redundant_checks
-from esrl.model.errors import EsrlError
+from esrl.model.support.errors import EsrlError
 
 
 def rank(matrix):

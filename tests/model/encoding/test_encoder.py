@@ -12,7 +12,7 @@ from esrl.model.codes.nr import nr_code
 from esrl.model.codes.random_code import random_code
 from esrl.model.encoding.encoder import Encoder
 from esrl.model.encoding.substitution import substitution_steps
-from esrl.model.errors import EsrlError
+from esrl.model.support.errors import EsrlError
 
 
 def checked_words(code, frames=3):

@@ -15,10 +15,10 @@ from hypothesis import strategies as st
 from esrl.model.codes.coupling import is_codeword, parity_check_matrix
 from esrl.model.codes.random_code import random_code
 from esrl.model.encoding.elimination import EliminationEncoder
-from esrl.model.errors import EsrlError
 from esrl.model.formats.dispatch import read_code, write_code
+from esrl.model.support.errors import EsrlError
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore::esrl.model.errors.EsrlWarning")
+pytestmark = pytest.mark.filterwarnings("error", "ignore::esrl.model.support.errors.EsrlWarning")
 thorough = settings(max_examples=3 * settings.default.max_examples)
 
 TEXTS = ["a.qc", "a.alist", "a.txt", "a.csv", "a.tsv", "a.json", "plain_z3.txt", "alist.txt"]

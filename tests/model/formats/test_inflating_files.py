@@ -13,9 +13,9 @@ import h5py
 import numpy as np
 import pytest
 
-from esrl.model.errors import EsrlError
 from esrl.model.formats.containers import hdf5
 from esrl.model.formats.dispatch import read_code
+from esrl.model.support.errors import EsrlError
 
 MIB = 1 << 20
 

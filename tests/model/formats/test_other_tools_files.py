@@ -14,8 +14,8 @@ import yaml
 
 from esrl.designs.catalog import load_code
 from esrl.model.codes.coupling import parity_check_matrix
-from esrl.model.errors import EsrlError, EsrlWarning
 from esrl.model.formats.dispatch import write_code
+from esrl.model.support.errors import EsrlError, EsrlWarning
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -7,7 +7,7 @@ import pytest
 
 from esrl.designs.catalog import load_code
 from esrl.model.codes.coupling import parity_check_matrix
-from esrl.model.errors import EsrlError, EsrlWarning
+from esrl.model.support.errors import EsrlError, EsrlWarning
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:.*nr-bg2.*not sent")
 

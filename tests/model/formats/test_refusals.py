@@ -11,8 +11,8 @@ import pytest
 import scipy.io
 
 from esrl.model.codes.random_code import random_code
-from esrl.model.errors import EsrlError
 from esrl.model.formats.dispatch import read_code, write_code
+from esrl.model.support.errors import EsrlError
 
 ALIST = "4 2\n2 3\n1 1 2 1\n3 2\n1\n1\n1 2\n2\n1 2 3\n3 4\n"
 ROWS = "3 -1 0 1\n2 4 -1 0\n"

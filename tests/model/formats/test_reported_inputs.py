@@ -9,7 +9,7 @@ import pytest
 from esrl.designs.catalog import load_code
 from esrl.model.codes.coupling import is_codeword, parity_check_matrix
 from esrl.model.encoding.encoder import Encoder
-from esrl.model.errors import EsrlError, EsrlWarning
+from esrl.model.support.errors import EsrlError, EsrlWarning
 
 pytestmark = pytest.mark.filterwarnings("error")
 INPUTS = Path(__file__).parents[2] / "inputs"

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from esrl.model.errors import EsrlError, EsrlWarning
 from esrl.model.formats.dispatch import read_code
 from esrl.model.formats.options import CodeOptions
+from esrl.model.support.errors import EsrlError, EsrlWarning
 
 pytestmark = pytest.mark.filterwarnings("error")
 

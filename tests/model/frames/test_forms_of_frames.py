@@ -6,10 +6,10 @@ import scipy.io
 from hypothesis import given
 from hypothesis import strategies as st
 
-from esrl.model.errors import EsrlError
 from esrl.model.frames.forms import FORMATS, LAYOUTS, Form
 from esrl.model.frames.reading import Expected, open_frames
 from esrl.model.frames.writing import write_frames
+from esrl.model.support.errors import EsrlError
 
 LLRS = np.array([[1.5, -2, 0, 4.25, -7, 3], [-1, 2.5, -3, 12, 0.5, -6], [8, 8, -8, 0.25, 1, -1]])
 

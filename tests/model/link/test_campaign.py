@@ -8,14 +8,14 @@ import pytest
 from esrl.model.codes.nr import nr_code
 from esrl.model.decoding.decoder import Decoder
 from esrl.model.decoding.settings import DecoderSettings, FixedPoint
-from esrl.model.errors import EsrlError
 from esrl.model.link import campaign as campaigns
 from esrl.model.link.campaign import Campaign, Curve
 from esrl.model.link.link import Link
 from esrl.model.link.points import StopRule
 from esrl.model.link.results import failing_frames, resume, write_results
 from esrl.model.link.trial import Trial
-from esrl.model.link.workers import open_workers
+from esrl.model.support.errors import EsrlError
+from esrl.model.support.workers import open_workers
 
 LINK = Link(nr_code(2, 10).pruned(8), seed=3)
 GRID, STOP = [2.0, 3.5], StopRule(errors=30)

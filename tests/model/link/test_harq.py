@@ -8,7 +8,7 @@ from esrl.model.link.campaign import Campaign
 from esrl.model.link.harq import HarqPoint, simulate_harq
 from esrl.model.link.link import Link
 from esrl.model.link.points import StopRule
-from esrl.model.link.workers import open_workers
+from esrl.model.support.workers import open_workers
 
 CODE = load_code("esrl-z39").with_length(3)
 

@@ -15,7 +15,7 @@ from esrl.model.decoding.settings import DecoderSettings
 from esrl.model.link.campaign import Campaign
 from esrl.model.link.link import Link
 from esrl.model.link.points import StopRule
-from esrl.model.link.workers import open_workers
+from esrl.model.support.workers import open_workers
 
 DEPTH = float(os.environ.get("ESRL_CURVE_DEPTH", 2e-2))
 CURVES = [

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.special import ndtr, ndtri
 
-from esrl.model.errors import EsrlError
 from esrl.model.link.points import Point, confidence_interval
 from esrl.model.link.search import find_crossing, next_probe
+from esrl.model.support.errors import EsrlError
 
 
 def search(true_fer, target, seed, errors=20):

@@ -9,8 +9,8 @@ from esrl.designs.catalog import load_code
 from esrl.model.codes.nr import nr_code
 from esrl.model.codes.random_code import random_code
 from esrl.model.decoding.settings import DecoderSettings
-from esrl.model.errors import EsrlError
 from esrl.model.link.trial import Trial
+from esrl.model.support.errors import EsrlError
 
 FLOAT = DecoderSettings(algorithm="nms")
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from esrl.model.decoding.settings import DecoderSettings
-from esrl.model.errors import EsrlError
+from esrl.model.support.errors import EsrlError
 from esrl.model.transport.chain import Receiver, transmit
 from esrl.model.transport.crc import CRC16, CRC24A, CRC24B
 from esrl.model.transport.rate_matching import Transmission

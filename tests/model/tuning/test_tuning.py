@@ -7,9 +7,9 @@ import pytest
 
 import esrl
 from esrl.designs import tuned
-from esrl.hw.tuning import frame_cycles, tune
+from esrl.hw.assembly.tuning import frame_cycles, tune
 from esrl.model.codes.plan import LayerPlan
-from esrl.model.construction.min_sum_evolution import Graph, error_rate, transforms
+from esrl.model.evolution.min_sum import Graph, error_rate, transforms
 from esrl.model.link.trial import Trial
 from esrl.model.tuning.predictor import protograph, sequence_error_rate
 from esrl.model.tuning.tune import Budget, predict

@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from esrl.model.errors import EsrlError
+from esrl.model.support.errors import EsrlError
 from esrl.synth.cells.generic import generic_liberty
 from esrl.synth.cells.library import load_library
 

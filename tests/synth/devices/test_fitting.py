@@ -7,8 +7,8 @@ import pytest
 
 from esrl.hw.rtl.library import Memory
 from esrl.hw.rtl.memories import ram_verilog, with_style
-from esrl.hw.yosys import run_yosys
-from esrl.model.errors import EsrlError
+from esrl.hw.tools.yosys import run_yosys
+from esrl.model.support.errors import EsrlError
 from esrl.synth.devices.balance import balanced_styles, ram_resources
 from esrl.synth.devices.catalog import DEVICES, Device, find_device
 from esrl.synth.flow import check_options, synthesise

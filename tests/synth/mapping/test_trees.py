@@ -2,7 +2,7 @@
 
 import pytest
 
-from esrl.hw.yosys import run_yosys
+from esrl.hw.tools.yosys import run_yosys
 from esrl.synth.cells.generic import generic_liberty
 from esrl.synth.cells.library import OUTPUT_LOAD, load_library
 from esrl.synth.cells.wires import WIRE_LOAD

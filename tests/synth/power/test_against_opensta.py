@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 
-from esrl.hw.core import build_encoder
+from esrl.hw.assembly.building import build_encoder
 from esrl.synth.asic import build_circuit
 from esrl.synth.cells.library import load_library
 from esrl.synth.mapping.kit import Kit

@@ -4,10 +4,10 @@ import json
 
 import pytest
 
-from esrl.hw.core import build_decoder, build_encoder
-from esrl.hw.design import Design
+from esrl.hw.assembly.building import build_decoder, build_encoder
+from esrl.hw.settings.design import Design
 from esrl.model.codes.random_code import random_code
-from esrl.model.errors import EsrlError
+from esrl.model.support.errors import EsrlError
 from esrl.synth.flow import synthesise
 from esrl.synth.power.workload import Workload
 

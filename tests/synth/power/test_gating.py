@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from esrl.delivery.plain_bench import bench_files, decoder_vectors
-from esrl.hw.core import build_decoder
+from esrl.hw.assembly.building import build_decoder
 from esrl.synth.flow import synthesise
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from esrl.hw.rtl.library import Memory
-from esrl.model.errors import EsrlError
+from esrl.model.support.errors import EsrlError
 from esrl.synth.cells.generic import generic_liberty
 from esrl.synth.cells.liberty import read_liberty
 from esrl.synth.cells.library import load_library

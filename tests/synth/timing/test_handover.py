@@ -8,8 +8,8 @@ from dataclasses import replace
 import pytest
 
 from esrl.delivery.folder import deliver
-from esrl.hw.core import build_decoder
-from esrl.model.errors import EsrlWarning
+from esrl.hw.assembly.building import build_decoder
+from esrl.model.support.errors import EsrlWarning
 from esrl.synth.flow import synthesise
 
 # Debian's OpenSTA has no check of capacitance, so this lists the load of each cell's output,

@@ -5,10 +5,10 @@ import json
 import pytest
 from amaranth import Mux
 
-from esrl.hw.core import architecture_of, build_decoder
-from esrl.hw.design import Design
-from esrl.hw.pipeline import Pipeline
+from esrl.hw.assembly.building import architecture_of, build_decoder
 from esrl.hw.rtl import arithmetic
+from esrl.hw.settings.design import Design
+from esrl.hw.settings.pipeline import Pipeline
 from esrl.model.codes.random_code import random_code
 from esrl.tb.formal.arithmetic import prove_arithmetic
 from esrl.tb.formal.handshake import prove_handshakes

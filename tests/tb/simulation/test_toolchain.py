@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from esrl.model.errors import EsrlError
+from esrl.model.support.errors import EsrlError
 from esrl.tb.simulation import toolchain
 
 

@@ -12,10 +12,10 @@ from esrl.model.codes.standards.tables import with_scale
 from esrl.model.decoding.decoder import Decoder
 from esrl.model.decoding.settings import DecoderSettings, FixedPoint
 from esrl.model.encoding.encoder import Encoder
-from esrl.model.errors import EsrlError
 from esrl.model.formats.dispatch import read_code, write_code
 from esrl.model.link.link import Link
 from esrl.model.link.trial import Trial
+from esrl.model.support.errors import EsrlError
 
 # Each matrix was compared with the public copy that docs/standards.md names.
 RELEASED = {

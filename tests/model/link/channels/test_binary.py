@@ -7,7 +7,7 @@ from scipy import stats
 from esrl.model.codes.coupling import parity_check_matrix
 from esrl.model.codes.nr import nr_code
 from esrl.model.decoding.settings import DecoderSettings
-from esrl.model.link.modulation import esn0_db_at, symbol_gain_db
+from esrl.model.link.channels.modulation import esn0_db_at, symbol_gain_db
 from esrl.model.link.trial import Trial
 
 

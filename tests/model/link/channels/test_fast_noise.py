@@ -6,12 +6,12 @@ from scipy import stats
 from esrl.model.codes.nr import nr_code
 from esrl.model.decoding.settings import DecoderSettings
 from esrl.model.decoding.vectors import LANES, load, store
-from esrl.model.errors import EsrlError
 from esrl.model.link.campaign import Curve
 from esrl.model.link.channels import binary
 from esrl.model.link.link import Link
 from esrl.model.link.results import read_results, resume, write_results
 from esrl.model.link.trial import Trial
+from esrl.model.support.errors import EsrlError
 
 
 @pytest.mark.parametrize(("normal", "law"), [(True, stats.norm), (False, stats.expon)])

@@ -5,8 +5,8 @@ from esrl.model.codes.random_code import random_code
 from esrl.model.decoding.lanes import aligned, layout_for, pack, unpack
 from esrl.model.decoding.settings import FixedPoint
 from esrl.model.link.channels.interleaving import FILLER, symbol_bits_of
+from esrl.model.link.channels.modulation import BITS_PER_SYMBOL, CHANNELS, llr_unit, transmit
 from esrl.model.link.channels.symbols import SymbolChannel
-from esrl.model.link.modulation import BITS_PER_SYMBOL, CHANNELS, llr_unit, transmit
 
 RATE = 0.6
 

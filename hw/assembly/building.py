@@ -1,0 +1,43 @@
+"""A design turned into Verilog."""
+
+from dataclasses import replace
+from functools import partial
+
+from esrl.hw.engines.architecture import Engines
+from esrl.hw.rtl.library import Library
+from esrl.hw.seam.architecture import Architecture
+from esrl.hw.seam.core import Core
+from esrl.hw.settings.design import Design
+from esrl.hw.unrolled.architecture import Unrolled
+
+
+def architecture_of(design: Design) -> Architecture:
+    """The design's architecture, which knows its cycles without any Verilog."""
+    return Unrolled(design) if design.unrolled else Engines(design)
+
+
+def build_decoder(design: Design) -> Core:
+    """Compile the schedules of a design, and emit its decoder.
+
+    Args:
+        design: What to build; see `load_design`.
+    """
+    architecture, library = architecture_of(design), Library(design.prefix)
+    top = library.define("decoder", partial(architecture.top, library))
+    return _core(architecture, library, top)
+
+
+def build_encoder(design: Design) -> Core:
+    """Emit the encoder of a design's first code.
+
+    Args:
+        design: What to build; see `load_design`.
+    """
+    architecture, library = architecture_of(replace(design, encoder=True)), Library(design.prefix)
+    top = library.define("encoder", partial(architecture.encoder, library))
+    return _core(architecture, library, top)
+
+
+def _core(architecture: Architecture, library: Library, top: str) -> Core:
+    ports = tuple(library.ports[top].values())
+    return Core(architecture, top, library.verilog(), ports, tuple(library.memories))

@@ -1,0 +1,93 @@
+"""The formats of a core's tables. Users keep images in them, so a change is a new layout hash."""
+
+from amaranth.lib.data import ArrayLayout, StructLayout
+
+from esrl.hw.engines.layout.geometry import Geometry
+from esrl.hw.rtl.wires import index_shape
+
+
+def edge_entry(geometry: Geometry) -> StructLayout:
+    return StructLayout(
+        {"shift": geometry.shift, "column": geometry.column, "spread": geometry.spread}
+    )
+
+
+def instruction(geometry: Geometry) -> StructLayout:
+    """One cycle of a program: a read, and the write of some earlier read.
+
+    ``first`` marks a column's first read of an iteration, ``last`` the end of a layer, and
+    ``wrapped`` a write that belongs to the iteration before. In a plan with passes, ``first`` and
+    ``repeat``, a layer whose row has run before, count from the start of the first pass.
+    """
+    queue = geometry.queue_entry
+    read = {
+        half: StructLayout({"valid": 1, "first": 1, "edge": index_shape(geometry.most_edges[half])})
+        for half in geometry.halves
+    }
+    layer = {"last": 1, "scale": geometry.scale, "queue": queue}
+    return StructLayout(
+        {
+            "read": StructLayout(read | layer | ({"repeat": 1} if geometry.sequenced else {})),
+            "write": StructLayout({"valid": 1, "wrapped": 1, "queue": queue}),
+        }
+    )
+
+
+def hint(geometry: Geometry) -> StructLayout:
+    """Beside an instruction, its part of the `BypassPlan`, with one bit for each register."""
+    registers = geometry.bypasses
+    return StructLayout({"recall": registers, "keep": registers, "last": int(registers > 0)})
+
+
+def common_scale(geometry: Geometry) -> StructLayout:
+    """If ``valid``, a whole pass takes this scale in place of its layers' own."""
+    return StructLayout({"valid": 1, "scale": geometry.scale})
+
+
+def pass_entry(geometry: Geometry) -> StructLayout:
+    """Where the program of one pass lies. In a plan with passes, a ``partial`` one lacks a row,
+    and after one that ``wraps`` comes the first again."""
+    cycles = range(geometry.period + 1)
+    flags = {"partial": 1, "wraps": 1} if geometry.sequenced else {}
+    return StructLayout(
+        {"program": index_shape(geometry.program_words), "period": cycles, "drain": cycles, **flags}
+    )
+
+
+def rate_entry(geometry: Geometry) -> StructLayout:
+    """The `pass_entry` of one row count, and any ``later`` ones. A period of 0 marks an unsupported
+    rate. ``last_scales`` count back from the last iteration.
+    """
+    later = ArrayLayout(pass_entry(geometry), geometry.passes - 1)
+    return StructLayout(
+        {
+            **pass_entry(geometry).members,
+            "first_scales": ArrayLayout(common_scale(geometry), geometry.first_scales),
+            "last_scales": ArrayLayout(common_scale(geometry), geometry.last_scales),
+            **({"later": later} if geometry.sequenced else {}),
+        }
+    )
+
+
+def edge_bases(geometry: Geometry) -> StructLayout:
+    """Where a code's edges start in each edge table."""
+    return StructLayout({half: index_shape(count) for half, count in geometry.halves.items()})
+
+
+def code_entry(geometry: Geometry) -> StructLayout:
+    """What a frame needs to know of its code. ``rates`` is the entry for zero rows."""
+    design = geometry.design
+    return StructLayout(
+        {
+            "lifting_size": geometry.lifting_size,
+            "length": range(design.longest + 1),
+            "width": geometry.spread,
+            "rows": range(geometry.rows + 1),
+            "info_columns": geometry.column,
+            "output_columns": range(geometry.info_columns + 1),
+            "rates": index_shape(geometry.rate_words),
+            "edges": edge_bases(geometry),
+            "punctured": geometry.columns,
+            "tail_punctured": geometry.rows if design.coupling_width else 0,
+        }
+    )

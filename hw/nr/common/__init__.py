@@ -1,0 +1,1 @@
+"""What the 5G NR receiver and sender share."""

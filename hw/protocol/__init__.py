@@ -1,0 +1,1 @@
+"""What crosses the ports of every core: descriptors, beats and registers."""

@@ -1,0 +1,1 @@
+"""All that the other folders may know of a core."""

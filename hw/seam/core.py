@@ -1,0 +1,97 @@
+"""The Verilog of one top, with what is known about it."""
+
+import re
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+from esrl.hw.protocol.registers import RegisterMap
+from esrl.hw.rtl.clock_gates import CLOCK_GATE, GATES_PRESENT, NO_GATES
+from esrl.hw.rtl.library import Memory, Port
+from esrl.hw.seam.architecture import Architecture
+from esrl.hw.settings.design import Design
+
+_INSTANCE = re.compile(r"^\s*(\w+)\s+\S+\s*\(", re.M)
+
+
+@dataclass(frozen=True)
+class Core:
+    """``modules`` maps each module's name to its Verilog; ``memories`` lists every one placed."""
+
+    architecture: Architecture
+    top: str
+    modules: dict[str, str]
+    ports: tuple[Port, ...]
+    memories: tuple[Memory, ...]
+
+    @property
+    def design(self) -> Design:
+        return self.architecture.design
+
+    @property
+    def registers(self) -> RegisterMap:
+        """The register map of a programmable core."""
+        assert self.architecture.registers
+        return self.architecture.registers
+
+    @property
+    def encodes(self) -> bool:
+        return self.top == f"{self.design.prefix}_encoder"
+
+    @property
+    def clock_gate(self) -> str | None:
+        """The module that gates every clock, if the core has one."""
+        return next(iter(self.of_kind([CLOCK_GATE])), None)
+
+    @property
+    def verilog(self) -> str:
+        return "\n".join(self.modules.values())
+
+    def verilog_files(self) -> dict[str, str]:
+        """The logic and the memories, by file name. Memories and clock gate can be replaced."""
+        kinds = {memory.module: memory.kind for memory in self.memories}
+
+        def replaceable(name: str) -> str:
+            return f"`ifndef EXTERNAL_{name}\n{self.modules[name]}`endif\n"
+
+        logic = "\n".join(
+            replaceable(name) if name == self.clock_gate else text
+            for name, text in self.modules.items()
+            if name not in kinds
+        )
+        memories = "".join(
+            f"\n{replaceable(name)}" for name in sorted(kinds, key=kinds.__getitem__)
+        )
+        return {f"{self.top}.v": logic, f"{self.top}_memories.v": memories}
+
+    def without_clock_gates(self) -> "Core":
+        """The core as an FPGA gets it, where other logic keeps the idle registers."""
+        switched = self.of_kind([CLOCK_GATE, GATES_PRESENT])
+        texts = {name: f"`define {NO_GATES}\n{self.modules[name]}" for name in switched}
+        return replace(self, modules=self.modules | texts)
+
+    def kind(self, name: str) -> str:
+        """A module's name without the prefix and any trailing number, as `Roles` has it."""
+        return name.removeprefix(f"{self.design.prefix}_").rstrip("0123456789_")
+
+    def of_kind(self, kinds: Collection[str]) -> list[str]:
+        return [name for name in self.modules if self.kind(name) in kinds]
+
+    def port(self, name: str) -> Port:
+        return next(port for port in self.ports if port.name == name)
+
+    def children(self, name: str) -> Counter[str]:
+        """The modules that one module places, and how often."""
+        return Counter(
+            kind for kind in _INSTANCE.findall(self.modules[name]) if kind in self.modules
+        )
+
+    def stub(self, name: str) -> str:
+        """A module's ports alone, as a black box for Yosys."""
+        header = re.sub(r"^ *//.*\n", "", self.modules[name], flags=re.M).split(");\n", 1)[0]
+        return f"(* blackbox *)\n{header});\nendmodule\n"
+
+    def subtree(self, name: str) -> list[str]:
+        """A module and all below it."""
+        below = (inner for child in self.children(name) for inner in self.subtree(child))
+        return list(dict.fromkeys([name, *below]))

@@ -1,0 +1,1 @@
+"""A `Design`, and the file that describes one."""

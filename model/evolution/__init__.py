@@ -1,0 +1,1 @@
+"""Density evolution of layered decoding, which construction and tuning both predict with."""

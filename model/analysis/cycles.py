@@ -8,19 +8,19 @@ column leaves the graph. The ACE of a cycle is the sum of its bits' degrees, les
 from dataclasses import dataclass
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from esrl.model.codes.code import Code
 from esrl.model.codes.coupling import coupled_edges
+from esrl.model.support.kernels import cached_njit
 
 MAX_STEPS = 400_000_000
 MAX_PATHS = 4_000_000
 MAX_LENGTH = 32
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def _walk(
     first: NDArray[Any], targets: NDArray[Any], turns: NDArray[Any], ace: NDArray[Any],
     rank: NDArray[Any], size: int, root: int, max_ace: int, paths: NDArray[Any],
@@ -64,7 +64,7 @@ def _walk(
     return steps, stored
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def _group(paths: NDArray[Any], grouped: NDArray[Any], marks: NDArray[Any]) -> None:
     """Copy paths so that those with one end lie together: pairing them in place misses the cache.
 
@@ -84,7 +84,7 @@ def _group(paths: NDArray[Any], grouped: NDArray[Any], marks: NDArray[Any]) -> N
         marks[paths[path, last]] = 0
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def _enumerate(
     first: NDArray[Any], targets: NDArray[Any], turns: NDArray[Any], ace: NDArray[Any],
     rank: NDArray[Any], size: int, max_steps: int, tally: NDArray[Any], found: NDArray[Any],

@@ -8,13 +8,13 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from esrl.model.analysis.capacity import capacity_limit_db, reciprocal_snr
 from esrl.model.codes.code import Code
 from esrl.model.codes.coupling import coupled_edges
+from esrl.model.support.kernels import cached_njit
 
 ITERATIONS = 1000
 STOP_SNR = 30.0
@@ -40,14 +40,14 @@ def _table() -> NDArray[np.float64]:
     return np.column_stack([values[:-1] - slopes * knots[:-1], slopes])
 
 
-@numba.njit(cache=True, nogil=True, inline="always")
+@cached_njit(nogil=True, inline="always")
 def _reciprocal(table: NDArray[Any], snr: float) -> float:
     clipped = np.float64(min(max(snr, _LOW), _HIGH))
     index = np.uint64((clipped.view(np.int64) >> _DROPPED_BITS) - _FIRST_INDEX)
     return table[index, 0] + table[index, 1] * clipped
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"contract"})
+@cached_njit(nogil=True, fastmath={"contract"})
 def _converges(
     table: NDArray[Any], rows: NDArray[Any], columns: NDArray[Any], channel: NDArray[Any],
     iterations: int, batches: int, width: int,

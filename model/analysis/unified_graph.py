@@ -8,14 +8,15 @@ Ren et al., arXiv:2410.16875, section IV-A.
 
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from esrl.model.support.kernels import cached_njit
 
 LENGTHS = (4, 6, 8)
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def _closed_walks(
     rows: NDArray[Any], columns: NDArray[Any], spreads: NDArray[Any], starts: NDArray[Any],
     walks: NDArray[Any],

@@ -4,12 +4,12 @@ from concurrent.futures import Executor
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from esrl.model.construction.cycle_estimate import estimate_cycles
 from esrl.model.construction.draft import Draft, Shape, chain_graph, common_scales, is_allowed
 from esrl.model.evolution.min_sum import Floats, error_rate
+from esrl.model.support.kernels import cached_njit
 
 DICE = 7
 """Uniform random numbers that one move takes."""
@@ -33,7 +33,7 @@ class Rates(NamedTuple):
     last_share: float = 1.0
 
 
-@njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def _time_cost(draft: Draft, rates: Rates, rate: int) -> float:
     """What a rate's stalls are worth in dB: little, until they pass its limit."""
     if not rates.stall_price:
@@ -45,7 +45,7 @@ def _time_cost(draft: Draft, rates: Rates, rate: int) -> float:
     return rates.stall_price * (cycles / edges - 1) + _OVERRUN_PRICE_DB * overrun
 
 
-@njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def _error_cost(draft: Draft, shape: Shape, rates: Rates, rate: int) -> float:
     rows, table, common = rates.rows[rate], rates.tables[rate], common_scales(draft, shape, rate)
     graph = chain_graph(draft, shape, rate, rows)
@@ -57,7 +57,7 @@ def _error_cost(draft: Draft, shape: Shape, rates: Rates, rate: int) -> float:
     return rates.prices[rate] * errors
 
 
-@njit(cache=True)
+@cached_njit()
 def _pick(line: NDArray[np.uint8], value: int, die: float) -> int:
     """A random place at which ``line`` holds ``value``, or else the last."""
     count = 0
@@ -71,7 +71,7 @@ def _pick(line: NDArray[np.uint8], value: int, die: float) -> int:
     return len(line) - 1
 
 
-@njit(cache=True)
+@cached_njit()
 def _change_matrix(base: NDArray[np.uint8], core_rows: int, dice: NDArray[np.float64]) -> None:
     """One random change among the core's columns. Early rows, which serve more rates, get more."""
     rows = len(base)
@@ -103,7 +103,7 @@ def _change_matrix(base: NDArray[np.uint8], core_rows: int, dice: NDArray[np.flo
         base[row, held] = 0
 
 
-@njit(cache=True)
+@cached_njit()
 def _change_spread(draft: Draft, width: int, dice: NDArray[np.float64]) -> None:
     """One edge moves to another of the B_i, and at times a second of its row takes its place."""
     row = int(len(draft.base) * dice[1] ** 2)
@@ -115,7 +115,7 @@ def _change_spread(draft: Draft, width: int, dice: NDArray[np.float64]) -> None:
         spread[one] = (spread[one] + 1 + int(dice[4] * width)) % (width + 1)
 
 
-@njit(cache=True)
+@cached_njit()
 def _change_plan(draft: Draft, shape: Shape, rate: int, rows: int, dice: NDArray) -> None:
     order, here, there = draft.orders[rate], int(rows * dice[2]), int(rows * dice[3])
     if dice[0] < 0.25:
@@ -130,7 +130,7 @@ def _change_plan(draft: Draft, shape: Shape, rate: int, rows: int, dice: NDArray
             order[place], order[place + step] = order[place + step], order[place]
 
 
-@njit(cache=True)
+@cached_njit()
 def _assign(target: Draft, source: Draft) -> None:
     for row in range(len(source.base)):
         for column in range(source.base.shape[1]):
@@ -143,7 +143,7 @@ def _assign(target: Draft, source: Draft) -> None:
             target.scales[rate, place] = source.scales[rate, place]
 
 
-@njit(cache=True)
+@cached_njit()
 def _first_difference(a: Draft, b: Draft) -> int:
     for row in range(len(a.base)):
         for column in range(a.base.shape[1]):
@@ -154,7 +154,7 @@ def _first_difference(a: Draft, b: Draft) -> int:
     return len(a.base)
 
 
-@njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def rate_costs(draft: Draft, shape: Shape, rates: Rates) -> NDArray[np.float64]:
     """For each rate, what its stalls and its errors cost. The sum is the search's objective."""
     costs = np.empty((len(rates.rows), 2))
@@ -164,7 +164,7 @@ def rate_costs(draft: Draft, shape: Shape, rates: Rates) -> NDArray[np.float64]:
     return costs
 
 
-@njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def anneal(
     draft: Draft,
     costs: NDArray[np.float64],

@@ -7,11 +7,11 @@ shifts is 0 mod Z (Fossorier, 2004). The girth is the length of the shortest wal
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from esrl.model.codes.code import Code
 from esrl.model.codes.coupling import coupled_edges
+from esrl.model.support.kernels import cached_njit
 
 
 class Walks(NamedTuple):
@@ -64,7 +64,7 @@ def _neighbours(nodes: NDArray[np.int64]) -> NDArray[np.int64]:
     return table
 
 
-@njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def _search(
     at_check: NDArray[np.int64],
     at_bit: NDArray[np.int64],

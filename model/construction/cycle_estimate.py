@@ -5,13 +5,14 @@ end, and a column can be read again the pipeline's ``depth`` after that at the e
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from esrl.model.support.kernels import cached_njit
 
 DEFAULT_DEPTH = 5
 
 
-@njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def estimate_cycles(
     base: NDArray[np.uint8], order: NDArray[np.int64], depth: int = DEFAULT_DEPTH
 ) -> int:

@@ -3,13 +3,13 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from esrl.model.codes.rules import MIN_CORE_DEGREE, SUPPLEMENT_SHARE
 from esrl.model.construction.blocks import form
 from esrl.model.construction.spec import Specification
 from esrl.model.evolution.min_sum import Graph
+from esrl.model.support.kernels import cached_njit
 
 TAIL_BAND = 3
 """A row's edges in Q. With as many in B0, they take no cycles of their own in the decoder."""
@@ -70,7 +70,7 @@ class Shape(NamedTuple):
     own_channels: bool = False
 
 
-@njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def common_scales(draft: Draft, shape: Shape, rate: int) -> NDArray[np.int64]:
     """For each iteration, the index of a scale for all rows, or -1."""
     common = shape.common_scales.copy()
@@ -80,7 +80,7 @@ def common_scales(draft: Draft, shape: Shape, rate: int) -> NDArray[np.int64]:
     return common
 
 
-@njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def chain_graph(draft: Draft, shape: Shape, rate: int, rows: int) -> Graph:
     """One rate's coupled protograph in decoding order: for each layer, all positions."""
     info = draft.base.shape[1] - draft.base.shape[0]
@@ -114,7 +114,7 @@ def chain_graph(draft: Draft, shape: Shape, rate: int, rows: int) -> Graph:
     return Graph(starts, columns[:count], scales, sent, weights, shape.own_channels)
 
 
-@njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def is_allowed(draft: Draft, shape: Shape) -> bool:
     """Whether B and T keep the rules and the edge budgets."""
     if len(shape.block_edges):
@@ -142,7 +142,7 @@ def is_allowed(draft: Draft, shape: Shape) -> bool:
     )
 
 
-@njit(cache=True)
+@cached_njit()
 def _is_base_graph(base: NDArray[np.uint8], shape: Shape) -> bool:
     core, info, edges = shape.core_rows, base.shape[1] - base.shape[0], 0
     for row in range(len(base)):
@@ -163,7 +163,7 @@ def _is_base_graph(base: NDArray[np.uint8], shape: Shape) -> bool:
     return True
 
 
-@njit(cache=True)
+@cached_njit()
 def _is_spread_allowed(draft: Draft, shape: Shape) -> bool:
     info = draft.base.shape[1] - draft.base.shape[0]
     for row in range(len(draft.base)):

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from esrl.model.codes.code import Code
 from esrl.model.construction.cycle_equations import Walks, closed_walks
+from esrl.model.support.kernels import cached_njit
 from esrl.model.support.progress import Progress, no_progress
 
 MAX_WALKS = 1_500_000
@@ -145,7 +145,7 @@ def _clear(
     return left == 0
 
 
-@njit(cache=True)
+@cached_njit()
 def _harm(
     system: _System,
     weights: NDArray[np.float64],
@@ -168,7 +168,7 @@ def _harm(
                     harm[step] += weights[walk]
 
 
-@njit(cache=True)
+@cached_njit()
 def _turn(
     system: _System, sums: NDArray[np.int32], shifts: NDArray, size: int, edge: int, step: int
 ) -> None:
@@ -178,7 +178,7 @@ def _turn(
         sums[walk] = (sums[walk] + system.own[at] * step) % size
 
 
-@njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def _repair(
     system: _System,
     weights: NDArray[np.float64],
@@ -220,7 +220,7 @@ def _repair(
     return left
 
 
-@njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def _polish(
     system: _System,
     weights: NDArray[np.float64],

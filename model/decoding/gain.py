@@ -12,11 +12,11 @@ from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from esrl.model.decoding.settings import FixedPoint
 from esrl.model.decoding.vectors import OPTIONS, inline, kernel, store, vector_sources
+from esrl.model.support.kernels import cached_njit
 
 # The exponent and the first three bits of a double's mantissa number its bin.
 _OCTAVE, _SHIFT = 8, 49
@@ -167,7 +167,7 @@ def _binned(values: Any, bins: Any, single: bool) -> Any:
     return low, high, known
 
 
-@njit(cache=True, nogil=True, fastmath=True, **OPTIONS)
+@cached_njit(nogil=True, fastmath=True, **OPTIONS)
 def _weighted(counts: Any, middle: int, table: Any) -> float:
     total = np.float32(0)
     for i in range(2 * _REACH):

@@ -7,7 +7,6 @@ from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from esrl.model.codes.code import Code
@@ -19,6 +18,7 @@ from esrl.model.decoding.lanes import batch_groups
 from esrl.model.decoding.settings import Decoded
 from esrl.model.decoding.vectors import kernel
 from esrl.model.support.errors import EsrlError
+from esrl.model.support.kernels import cached_njit
 from esrl.model.support.workers import available_cores
 
 if TYPE_CHECKING:
@@ -223,7 +223,7 @@ def _placement(code: Code) -> tuple[NDArray[np.int8], NDArray[np.int64]]:
     return code.depuncture(np.zeros(code.sent_bits, np.int8)), runs
 
 
-@njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def _has_zeros(values: NDArray[Any]) -> NDArray[np.bool_]:
     found = np.empty(len(values), np.bool_)
     for frame in range(len(values)):

@@ -5,8 +5,6 @@ under the arithmetic, bitwise and comparison operators, and a scalar operand is 
 splits it over whatever registers the CPU has. Only `fma` is fused and nothing is reassociated, so
 results are the same on every CPU. Bitwise operators act on the bits of floats. No access is
 bounds-checked.
-
-Numba's cache does not see edits to this file: delete ``__pycache__`` folders after one.
 """
 
 import operator
@@ -14,7 +12,7 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import extending, njit, typeof, types
+from numba import extending, typeof, types
 from numba.core import cgutils
 from numba.extending import (
     lower_builtin,
@@ -24,11 +22,13 @@ from numba.extending import (
     type_callable,
 )
 
+from esrl.model.support.kernels import cached_njit
+
 LANES = 64
 
 # Kernels allocate nothing, so reference counting would only slow their loops.
 OPTIONS: Any = {"error_model": "numpy", "_nrt": False}
-kernel: Any = njit(cache=True, nogil=True, **OPTIONS)
+kernel: Any = cached_njit(nogil=True, **OPTIONS)
 inline: Any = register_jitable(forceinline=True, **OPTIONS)
 # Callers leave out an intrinsic's first parameter, which type checkers cannot follow.
 intrinsic: Any = extending.intrinsic

@@ -8,7 +8,6 @@ import heapq
 from dataclasses import dataclass
 from typing import Any
 
-import numba
 import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
@@ -16,6 +15,7 @@ from numpy.typing import NDArray
 from esrl.model.codes.code import Code
 from esrl.model.codes.coupling import coupled_edges, parity_check_matrix
 from esrl.model.support.errors import EsrlError
+from esrl.model.support.kernels import cached_njit
 
 MAX_GAP = 1 << 14
 MAX_GAP_CELLS = 1 << 33
@@ -54,7 +54,7 @@ def _peel(code: Code, first_parity: int) -> NDArray[np.int64]:
     return np.array(pivots, np.int64)
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def _eliminate(
     starts: NDArray[Any], bits: NDArray[Any], pivots: NDArray[Any], gap: int, columns: NDArray[Any]
 ) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
@@ -148,7 +148,7 @@ def redundant_checks(code: Code) -> int:
     return checks - len(solution.pivots) - len(solution.gap_bits)
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def _encode(
     messages: NDArray[Any],
     info: NDArray[Any],

@@ -12,7 +12,6 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from esrl.model.codes.plan import SCALE_UNIT, LayerPlan
@@ -25,13 +24,14 @@ from esrl.model.decoding.vectors import (
     vector_sources,
     where,
 )
+from esrl.model.support.kernels import cached_njit
 
 Floats = NDArray[np.float32]
 
 # These functions allocate nothing, so reference counting would only slow them.
-_OPTIONS: Any = {"cache": True, "_nrt": False}
-_uncounted: Any = njit(**_OPTIONS)
-_inlined: Any = njit(**_OPTIONS, forceinline=True)
+_OPTIONS: Any = {"_nrt": False}
+_uncounted: Any = cached_njit(**_OPTIONS)
+_inlined: Any = cached_njit(**_OPTIONS, forceinline=True)
 
 LANES = 16
 load, full = vector_sources(LANES)
@@ -137,7 +137,7 @@ def aligned_copy(values: NDArray[Any]) -> Floats:
     return result
 
 
-@njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def _aligned(size: int) -> Floats:
     space = np.empty(size + LANES, np.float32)
     start = -(np.int64(space.ctypes.data) // 4) % LANES
@@ -176,7 +176,7 @@ def put(array: Floats, row: int, value: Any) -> None:
     store(array, at + 3 * LANES, value[3])
 
 
-@njit(cache=True)
+@cached_njit()
 def convolve(a: Any, b: Any) -> Any:
     """The transform of a sum: a complex product."""
     return (
@@ -187,13 +187,13 @@ def convolve(a: Any, b: Any) -> Any:
     )
 
 
-@njit(cache=True)
+@cached_njit()
 def _meet(a: Any, b: Any) -> Any:
     """The tails of the product of the signs times the lesser magnitude."""
     return _flush(fma(a[0], b[0], a[1] * b[1])), _flush(fma(a[0], b[1], a[1] * b[0]))
 
 
-@njit(cache=True)
+@cached_njit()
 def _add_scaled(total: Any, row: Any, a: Any, b: Any) -> Any:
     return (
         fma(a, row[0], total[0]),
@@ -233,7 +233,7 @@ def transform(table: Floats, scale: int, tails: Floats, row: int) -> Any:
     return up[0] + down[0], up[1] + down[1], up[2] + down[2], up[3] + down[3]
 
 
-@njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def densities(count: int) -> Floats:
     """Room for so many transforms."""
     return _aligned(4 * LANES * count)
@@ -276,7 +276,7 @@ def wrong_share(table: Floats, posterior: Any, work: Floats) -> float:
     return work[LANES] if work[0] else 0.5
 
 
-@njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def error_rate(graph: Graph, table: Floats, common_scales: NDArray[np.int64]) -> float:
     """The weighted sum of the columns' bit error rates at the end, for endless Z.
 

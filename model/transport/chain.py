@@ -5,7 +5,6 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike, NDArray
 
 from esrl.model.codes.nr import nr_code
@@ -15,6 +14,7 @@ from esrl.model.decoding.llr_input import evidence, receive
 from esrl.model.decoding.settings import DecoderSettings
 from esrl.model.encoding.encoder import Encoder
 from esrl.model.support.errors import EsrlError
+from esrl.model.support.kernels import cached_njit
 from esrl.model.transport.rate_matching import (
     CodeBlock,
     Transmission,
@@ -78,14 +78,14 @@ def encode_blocks(block: CodeBlock, bits: NDArray[np.uint8]) -> NDArray[np.uint8
     return words.take(positions, axis=1)
 
 
-@njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def _add(sums: NDArray[Any], positions: NDArray[Any], values: NDArray[Any]) -> None:
     for block in range(len(sums)):
         for i in range(len(positions)):
             sums[block, np.uint64(positions[i])] += values[block, i]
 
 
-@njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def _columns_in_use(llrs: NDArray[Any], size: int) -> int:
     """The number of columns up to the last that has a value other than 0 in any block."""
     for column in range(llrs.shape[1] // size, 1, -1):

@@ -5,8 +5,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from esrl.model.support.kernels import cached_njit
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Crc:
         return not self.parity(bits).any()
 
 
-@njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def _divide(rows: NDArray[np.uint8], table: NDArray[np.uint32]) -> NDArray[np.uint32]:
     states = np.zeros(len(rows), np.uint32)
     for row in range(len(rows)):

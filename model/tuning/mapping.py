@@ -13,7 +13,6 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from esrl.model.codes.code import MAPPED_SYMBOL_BITS, Code
@@ -23,6 +22,7 @@ from esrl.model.evolution.min_sum import Floats
 from esrl.model.link.channels.interleaving import base_columns, chosen_interleaver
 from esrl.model.link.channels.modulation import BITS_PER_SYMBOL, check_link, llr_unit, transmit
 from esrl.model.support.errors import EsrlError
+from esrl.model.support.kernels import cached_njit
 from esrl.model.support.progress import Progress, no_progress
 from esrl.model.tuning.predictor import Indices, Protograph, protograph
 
@@ -177,7 +177,7 @@ class _Judge:
         return best
 
 
-@njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def _belief(graph: Protograph, channels: Floats, messages: Floats, column: Any, but: Any) -> tuple:
     """A column's channel value plus its messages, but for that of one edge."""
     total = evolution.get(channels, column)
@@ -187,7 +187,7 @@ def _belief(graph: Protograph, channels: Floats, messages: Floats, column: Any, 
     return total
 
 
-@njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def _error_rate(
     graph: Protograph, table: Floats, channels: Floats, rows: Indices, scales: Indices
 ) -> float:

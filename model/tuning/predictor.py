@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from esrl.model.codes.code import Code
 from esrl.model.evolution import min_sum as evolution
 from esrl.model.evolution.min_sum import Floats
+from esrl.model.support.kernels import cached_njit
 
 Indices = NDArray[np.int64]
 
@@ -42,7 +42,7 @@ def protograph(code: Code) -> Protograph:
     )
 
 
-@njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def sequence_error_rate(graph: Protograph, table: Floats, rows: Indices, scales: Indices) -> float:
     """The information bit error rate of normalised min-sum after these layers, for endless Z.
 

@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from esrl.model.construction.cycle_estimate import estimate_cycles
 from esrl.model.evolution.min_sum import Floats
+from esrl.model.support.kernels import cached_njit
 from esrl.model.tuning.predictor import Indices, Protograph, sequence_error_rate
 
 DICE = 5
@@ -38,7 +38,7 @@ class Problem(NamedTuple):
     stop: NDArray[np.bool_]
 
 
-@njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def first_pass_steps(rows: Indices, count: int) -> int:
     """The fewest leading steps that have all ``count`` rows; one past the end if none do."""
     seen, missing = np.zeros(count, np.bool_), count
@@ -50,7 +50,7 @@ def first_pass_steps(rows: Indices, count: int) -> int:
     return len(rows) + 1
 
 
-@njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def judge(problem: Problem, table: Floats, goal: Goal, steps: Indices) -> tuple[float, bool]:
     """The cost of (2, n) rows and scales, and whether they keep the goal's limits."""
     rows, starts = steps[0], problem.graph.starts
@@ -68,7 +68,7 @@ def judge(problem: Problem, table: Floats, goal: Goal, steps: Indices) -> tuple[
     return _WORTH_OF_CYCLES * np.log(cycles) + 0.05 * errors + 2 * short, short == 0
 
 
-@njit(cache=True)
+@cached_njit()
 def _moved(steps: Indices, problem: Problem, dice: NDArray[np.float64]) -> Indices:
     count = steps.shape[1]
     here, row = int(count * dice[1]), int(len(problem.base) * dice[2])
@@ -96,7 +96,7 @@ def _moved(steps: Indices, problem: Problem, dice: NDArray[np.float64]) -> Indic
     return moved
 
 
-@njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def anneal_sequence(
     problem: Problem,
     table: Floats,

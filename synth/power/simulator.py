@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from esrl.hw.protocol.packing import pack_words, unpack_words
+from esrl.model.support.kernels import cached_njit
 from esrl.synth.power.cells import NEXT_STATE, STATE
 from esrl.synth.power.expressions import sensitive, variables
 from esrl.synth.power.netlist import Netlist, Nets
@@ -180,7 +181,7 @@ class Simulator:
         return Activity(toggles, high, clocks, self._accesses / self._cycles)
 
 
-@numba.njit(cache=True)
+@cached_njit()
 def _depths(inputs: Any, kinds: Any) -> Any:
     """The most gates on a path to each net."""
     unknown, open_ = -1, -2
@@ -213,7 +214,7 @@ def _run(values: Any, outputs: Any, sources: Any, table: Any, inputs: int) -> No
         outputs[gate] = table[state]
 
 
-@numba.njit(cache=True)
+@cached_njit()
 def _settle(values: Any, runs: Any, sources: Any, tables: Any) -> None:
     at = 0
     for run in range(len(runs)):
@@ -233,7 +234,7 @@ def _settle(values: Any, runs: Any, sources: Any, tables: Any) -> None:
         at += (stop - start) * inputs
 
 
-@numba.njit(cache=True)
+@cached_njit()
 def _count(values: Any, before: Any, toggles: Any, high: Any) -> None:
     for net in range(len(values)):
         toggles[net] += values[net] ^ before[net]
@@ -241,7 +242,7 @@ def _count(values: Any, before: Any, toggles: Any, high: Any) -> None:
         before[net] = values[net]
 
 
-@numba.njit(cache=True)
+@cached_njit()
 def _tick(
     values: Any,
     state: Any,

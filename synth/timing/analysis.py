@@ -8,13 +8,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from esrl.hw.rtl.library import Memory
+from esrl.model.support.kernels import cached_njit
 from esrl.synth.cells.library import OUTPUT_LOAD, SENSES, Arc, CellLibrary
 from esrl.synth.timing.graph import GraphBuilder
 
@@ -140,7 +140,7 @@ def _packed(kinds: Iterable[Arc]) -> tuple[NDArray[Any], ...]:
     return np.array([SENSES.index(arc.sense) for arc in kinds]), axes, values
 
 
-@numba.njit(cache=True)
+@cached_njit()
 def _look_up(axes: Any, values: Any, table: int, slew: float, load: float) -> float:
     i = j = 0
     while axes[table, 0, i + 1] < slew and axes[table, 0, i + 2] < np.inf:
@@ -154,7 +154,7 @@ def _look_up(axes: Any, values: Any, table: int, slew: float, load: float) -> fl
     return low * (1 - x) + high * x
 
 
-@numba.njit(cache=True)
+@cached_njit()
 def _propagate(
     edges: Any, tables: Any, loading: Any, waiting: Any, arrival: Any, slew: Any, cause: Any
 ) -> None:

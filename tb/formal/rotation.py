@@ -9,9 +9,9 @@ import re
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from esrl.hw.seam.core import Core
+from esrl.model.support.kernels import cached_njit
 from esrl.tb.formal.solver import Proof, yosys_on
 
 # In AIGER, 0 and 1 are the constants, and a literal's low bit inverts.
@@ -27,7 +27,7 @@ endmodule
 """
 
 
-@njit(cache=True)
+@cached_njit()
 def _first_fault(gates: Any, ports: Any, width: int, sizes: Any, values: Any) -> tuple[int, ...]:
     """The first (size, amount, output bit) that is wrong, or zeros."""
     word, amount_bits, size_bits, rotated = ports

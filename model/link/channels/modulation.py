@@ -9,11 +9,11 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 from scipy.special import erfcinv, logsumexp
 
 from esrl.model.support.errors import EsrlError
+from esrl.model.support.kernels import cached_njit
 
 BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8, "1024qam": 10}
 CHANNELS = ("awgn", "rayleigh")
@@ -119,7 +119,7 @@ def _axes(modulation: str) -> int:
     return min(BITS_PER_SYMBOL[modulation], 2)
 
 
-@njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def _receive(
     labels: NDArray[np.uint8],
     levels: NDArray[np.float64],

@@ -6,6 +6,8 @@ import lazy_loader
 
 from esrl.moved import MovedModules
 
+__version__ = "0.3.0"
+
 sys.meta_path.append(MovedModules())
 
 # The names are in __init__.pyi, where type checkers find them too.

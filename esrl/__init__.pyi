@@ -37,3 +37,5 @@ from .tb.integration.driver import CoreDriver as CoreDriver
 from .tb.integration.environment import verilator_environment as verilator_environment
 from .tb.integration.scoreboard import Scoreboard as Scoreboard
 from .tb.verify import verify as verify
+
+__version__: str

@@ -3,9 +3,11 @@
 import signal
 import sys
 from collections.abc import Callable
+from typing import Annotated
 
 import typer
 
+from esrl import __version__
 from esrl.cli.codes.analyze import analyze
 from esrl.cli.codes.coding import decode, encode
 from esrl.cli.codes.construct import construct
@@ -31,6 +33,7 @@ from esrl.cli.links.study import study
 from esrl.cli.listing import list_
 from esrl.cli.shared.code_options import with_code_options
 from esrl.cli.shared.common import stderr
+from esrl.cli.shared.outputs import with_guarded_files
 from esrl.hw.tools.process import end_tools
 from esrl.model.support.errors import EsrlError
 
@@ -42,8 +45,18 @@ app = typer.Typer(
 )
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"esrl {__version__}")
+        raise typer.Exit
+
+
 @app.callback()
-def _root() -> None:
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the release.")
+    ] = False,
+) -> None:
     """LDPC codes from idea to verified hardware."""
 
 
@@ -74,7 +87,9 @@ COMMANDS: list[Callable[..., None]] = [
     doctor,
 ]
 for command in COMMANDS:
-    app.command(command.__name__.rstrip("_"))(with_code_options(command))
+    app.command(command.__name__.rstrip("_"))(with_guarded_files(with_code_options(command)))
+for entry in nr.registered_commands:
+    entry.callback = entry.callback and with_guarded_files(entry.callback)
 app.add_typer(nr, name="nr")
 
 

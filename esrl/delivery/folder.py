@@ -13,7 +13,6 @@ from esrl.delivery.plain_bench import (
     dma_vectors,
     encoder_vectors,
 )
-from esrl.delivery.publish import publish
 from esrl.delivery.software import c_header, dma_header, image_files
 from esrl.delivery.sources import fusesoc_core, plain_name, source_files
 from esrl.hw.assembly.building import build_encoder
@@ -23,6 +22,7 @@ from esrl.hw.seam.core import Core
 from esrl.hw.settings.design import Design
 from esrl.model.support.errors import EsrlError
 from esrl.model.support.progress import Progress, no_progress
+from esrl.model.support.publish import publish
 from esrl.synth.standalone import standalone_files
 
 
@@ -38,7 +38,7 @@ def deliver(
 
     Args:
         core: The decoder.
-        folder: Where to write. An edited file in the way is first renamed to end in ``.bak``.
+        folder: Where to write. An edited file in the way is first kept as ``NAME.1.bak``.
         extra: Further files, as their text by name.
         images: For a programmable core, designs whose codes and rates each give one more table
             image.

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from esrl.model.support.errors import EsrlError
-from esrl.model.support.files import read_json, write_json
+from esrl.model.support.files import read_json, real_path, write_json
 
 KIND, VERSION = "esrl-checkpoint", 1
 
@@ -18,7 +18,7 @@ class Checkpoint:
 
     A file from a run with other ``settings``, which is a dataclass, is refused. A setting that
     the file lacks is younger than the file, and so had its default: give a new setting the
-    default that keeps the old behaviour.
+    default that keeps the old behaviour. Use it within `locks.claimed`.
     """
 
     def __init__(self, settings: Any, path: Path | None = None) -> None:
@@ -73,7 +73,7 @@ class Checkpoint:
     def discard(self) -> None:
         """Delete the file, once the result is safe."""
         if self._path is not None:
-            self._path.unlink(missing_ok=True)
+            real_path(self._path).unlink(missing_ok=True)
 
 
 def _as_stored(value: Any) -> Any:

@@ -4,16 +4,20 @@ import codecs
 import hashlib
 import json
 import os
+import shutil
+import stat
+import tempfile
 import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, BinaryIO
 
 from esrl.model.support.caches import cache_root
 from esrl.model.support.errors import EsrlError
+from esrl.model.support.inputs import check_not_input, note_input
 
 MAX_TEXT_BYTES = 64 << 20
 
@@ -23,12 +27,17 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_OPEN_FILES = Path("/dev"), Path("/dev/fd"), Path("/proc/self/fd")
+_caches: set[Path] = set()
+_held_streams: list[dict[Path, BinaryIO]] = []
 
 
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
-    """Turn the system's failure to read ``path`` into an error for the user."""
+    """Note ``path`` as an input, and turn a failure to read it into an error for the user."""
     try:
+        if path.parent not in _caches:
+            note_input(path)
         yield
     except OSError as error:
         raise EsrlError(f"cannot read {path}: {error.strerror or error}") from None
@@ -59,29 +68,115 @@ def decode_text(raw: bytes, path: Path) -> str:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yield a scratch path that replaces ``path`` only if the block ends well."""
-    check_folder(path.parent)
-    scratch = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
+def writing(path: Path) -> Iterator[None]:
+    """Turn the system's failure to write ``path`` into an error for the user."""
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            yield scratch
-            scratch.replace(path)
-        finally:
-            scratch.unlink(missing_ok=True)
+        yield
     except OSError as error:
         raise EsrlError(f"cannot write {path}: {error.strerror or error}") from None
 
 
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a scratch path whose content ``path`` gets only if the block ends well.
+
+    A link stays a link, a FIFO or a device is written to, and a file keeps its mode.
+    """
+    check_file(path)
+    folder = Path(tempfile.gettempdir()) if is_stream(path) else real_path(path).parent
+    scratch = folder / f".partial-{uuid.uuid4().hex}{path.suffix}"
+    with writing(path):
+        folder.mkdir(parents=True, exist_ok=True)
+        try:
+            yield scratch
+            move_onto(scratch, path)
+        finally:
+            scratch.unlink(missing_ok=True)
+
+
+def move_onto(whole: Path, path: Path) -> None:
+    """Give ``path`` the content of a finished file, in one step."""
+    if is_stream(path):
+        if _held_streams:
+            _held_streams[-1][path] = whole.open("rb")
+        else:
+            _pour(whole.open("rb"), path)
+        return
+    with whole.open("rb") as file:
+        os.fsync(file.fileno())
+    if (target := real_path(path)).exists():
+        old = target.stat()
+        with suppress(OSError):  # Only root can give a file away.
+            os.chown(whole, old.st_uid, old.st_gid)
+        with suppress(OSError):  # Some file systems have no modes.
+            whole.chmod(stat.S_IMODE(old.st_mode))
+    whole.replace(target)
+
+
+@contextmanager
+def streams_written_last() -> Iterator[None]:
+    """A FIFO or a device gets only the last of what the block writes to it, at the end.
+
+    A long run saves its results again and again, and a reader of a pipe expects them once.
+    """
+    _held_streams.append(held := {})
+    try:
+        yield
+    except KeyboardInterrupt:
+        held.clear()  # A FIFO that nobody reads would keep the command from ending.
+        raise
+    finally:
+        _held_streams.pop()
+        for path, content in held.items():
+            _pour(content, path)
+
+
+def _pour(content: BinaryIO, path: Path) -> None:
+    with writing(path), content, path.open("ab") as stream:
+        shutil.copyfileobj(content, stream)
+
+
+def real_path(path: Path) -> Path:
+    """Where a name leads, through all links."""
+    return Path(os.path.realpath(path))
+
+
+def is_stream(path: Path) -> bool:
+    """Whether this is a FIFO, a device, or a name for an open file, as ``/dev/stdout`` is."""
+    if not path.exists() or path.is_dir():
+        return False
+    return not path.is_file() or path.absolute().parent in _OPEN_FILES
+
+
+def check_file(path: Path) -> None:
+    """Refuse a file that cannot or must not be written, without writing it."""
+    with writing(path):
+        check_not_input(path)
+        if path.is_dir():
+            raise EsrlError(f"cannot write {path}: it is a folder")
+        if path.exists() and not os.access(path, os.W_OK):
+            raise EsrlError(f"cannot write {path}: it is read-only")
+        if real_path(path).is_symlink():
+            raise EsrlError(f"cannot write {path}: its links form a loop")
+        if not is_stream(path):
+            folder = real_path(path).parent if path.is_symlink() else path.parent
+            if obstacle := _obstacle(folder):
+                raise EsrlError(f"cannot write {path}: {obstacle}")
+
+
 def check_folder(folder: Path) -> None:
     """Refuse a folder that cannot be written to or made, without making it."""
+    if obstacle := _obstacle(folder):
+        raise EsrlError(f"cannot write in {folder}: {obstacle}")
+
+
+def _obstacle(folder: Path) -> str | None:
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
-    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        reason = (
-            "read-only" if nearest.is_dir() else "a file" if nearest.exists() else "a dead link"
-        )
-        raise EsrlError(f"cannot write in {folder}: {nearest} is {reason}")
+    if not nearest.exists():
+        return f"{nearest} is a dead link"
+    if not nearest.is_dir():
+        return f"{nearest} is a file"
+    return None if os.access(nearest, os.W_OK) else f"{nearest} is read-only"
 
 
 def write_text(path: Path, text: str) -> None:
@@ -143,7 +238,7 @@ def source_digest(*packages: ModuleType) -> str:
 
 def cache_dir(name: str) -> Path:
     """A folder for rebuildable results, under `cache_root`."""
-    folder = cache_root() / name
+    _caches.add(folder := cache_root() / name)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:

@@ -59,12 +59,12 @@ def generate(
 
 
 def warn_of_backups(files: list[Path]) -> None:
-    from esrl.delivery.publish import BACKUP
+    from esrl.model.support.publish import BACKUP, backup_note
     from esrl.synth.mapping.kit import LIBERTY_FILE
 
     for path in files:
         if path.suffix == BACKUP:
-            note = f"esrl: a file of yours was in the way; it is now {path}"
+            note = f"esrl: {backup_note(path)}"
             if path.name.startswith(LIBERTY_FILE):
                 note += f". Every core in this folder now maps to the new {LIBERTY_FILE}"
             common.stderr.print(note, soft_wrap=True)

@@ -1,3 +1,6 @@
+import os
+from pathlib import Path
+
 import pytest
 
 from esrl.model.support import files
@@ -54,3 +57,44 @@ def test_a_folder_is_no_file(tmp_path):
         files.read_text(tmp_path)
     with pytest.raises(EsrlError, match="cannot write"):
         files.write_text(tmp_path, "a")
+
+
+def test_a_write_goes_through_a_link_and_keeps_the_mode(tmp_path):
+    (real := tmp_path / "far" / "real").parent.mkdir()
+    (link := tmp_path / "link").symlink_to("far/real")
+    files.write_text(link, "first")
+    real.chmod(0o640)
+    files.write_text(link, "second")
+    assert link.is_symlink() and real.read_text() == "second"
+    assert real.stat().st_mode & 0o777 == 0o640 and list(real.parent.iterdir()) == [real]
+
+
+def test_a_fifo_stays_one_and_gets_the_last_write_alone(tmp_path):
+    os.mkfifo(fifo := tmp_path / "fifo")
+    reader = os.open(fifo, os.O_RDONLY | os.O_NONBLOCK)
+    files.write_text(fifo, "at once")
+    assert os.read(reader, 99) == b"at once"
+    with files.streams_written_last():
+        files.write_text(fifo, "early")
+        files.write_text(fifo, "final")
+    assert os.read(reader, 99) == b"final"
+    assert fifo.is_fifo() and list(tmp_path.iterdir()) == [fifo]
+    os.close(reader)
+
+
+def test_the_name_of_an_open_file_is_added_to(tmp_path):
+    with (log := tmp_path / "log").open("a") as opened:
+        print("before", file=opened, flush=True)
+        files.write_text(Path(f"/dev/fd/{opened.fileno()}"), "ours\n")
+        print("after", file=opened)
+    assert log.read_text().split() == ["before", "ours", "after"]
+
+
+@pytest.mark.parametrize("name", ["loop", "file/below", "dead/below", "x" * 300], ids=range(4))
+def test_a_write_error_names_the_file(tmp_path, name):
+    (tmp_path / "loop").symlink_to("loop")
+    (tmp_path / "dead").symlink_to("nowhere/at/all")
+    (tmp_path / "file").touch()
+    with pytest.raises(EsrlError, match=f"cannot write .*{name}: "):
+        files.write_text(tmp_path / name, "a")
+    assert len(list(tmp_path.iterdir())) == 3

@@ -7,9 +7,9 @@ from esrl.designs.families import STORED, named_code, unknown_name
 from esrl.hw.settings.design import Design, usual_iterations
 from esrl.hw.settings.design_file import read_design
 from esrl.model.codes.code import Code
+from esrl.model.formats.common.lifting_rules import relifted
+from esrl.model.formats.common.options import CodeOptions
 from esrl.model.formats.dispatch import read_code
-from esrl.model.formats.lifting_rules import relifted
-from esrl.model.formats.options import CodeOptions
 from esrl.model.support.errors import EsrlError
 
 DATA = Path(__file__).parent

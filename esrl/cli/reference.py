@@ -20,7 +20,7 @@ from esrl.hw.dma.packets import COUNTERS
 from esrl.hw.nr.common.interface import BlockDescriptor, BlockStatus
 from esrl.hw.protocol.interface import Descriptor, Status
 from esrl.hw.settings.design_file import KEYS, read_settings
-from esrl.model.formats.options import flag
+from esrl.model.formats.common.options import flag
 from esrl.model.support.files import read_text, write_text
 from esrl.study import block_codes, llr_scaling
 from esrl.study.results import StudyResults

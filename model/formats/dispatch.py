@@ -6,16 +6,16 @@ from itertools import islice
 from pathlib import Path
 
 from esrl.model.codes.code import Code
+from esrl.model.formats.common.lifting_rules import relifted
+from esrl.model.formats.common.options import NO_OPTIONS, CodeOptions
+from esrl.model.formats.common.request import Request
 from esrl.model.formats.containers import pchk
 from esrl.model.formats.containers.raw import ZIP, read_bytes
 from esrl.model.formats.containers.variables import read_variables
 from esrl.model.formats.containers.workbook import read_workbook
-from esrl.model.formats.lifting_rules import relifted
 from esrl.model.formats.meaning.known import puncturing_note
 from esrl.model.formats.meaning.workspace import Workspace
-from esrl.model.formats.options import NO_OPTIONS, CodeOptions
 from esrl.model.formats.profile import read_profile
-from esrl.model.formats.request import Request
 from esrl.model.formats.text import market
 from esrl.model.formats.text.alist import parse_alist
 from esrl.model.formats.text.plain import parse_plain

@@ -7,8 +7,8 @@ import numpy as np
 
 from esrl.model.codes.code import Code, edges_from_tables
 from esrl.model.codes.plan import SCALE_UNIT, LayerPlan
-from esrl.model.formats.structure import check_encodable, code_name
-from esrl.model.formats.tables import MAX_NUMBER, Table, check_spread, check_table_size
+from esrl.model.formats.common.structure import check_encodable, code_name
+from esrl.model.formats.common.tables import MAX_NUMBER, Table, check_spread, check_table_size
 from esrl.model.support.errors import EsrlError
 from esrl.model.support.files import read_json, write_json
 

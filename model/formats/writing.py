@@ -7,9 +7,9 @@ import numpy as np
 import scipy.io
 
 from esrl.model.codes.code import Code
+from esrl.model.formats.common.request import lifting_size_in
+from esrl.model.formats.common.tables import coupled_shifts, describe
 from esrl.model.formats.profile import write_profile
-from esrl.model.formats.request import lifting_size_in
-from esrl.model.formats.tables import coupled_shifts, describe
 from esrl.model.formats.text.alist import alist_text
 from esrl.model.formats.text.qc import qc_text
 from esrl.model.formats.text.sections import tables_text

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from esrl.model.formats.common.request import matching
 from esrl.model.formats.containers.raw import read_bytes
 from esrl.model.formats.containers.variables import read_variables
-from esrl.model.formats.request import matching
 from esrl.model.support.errors import EsrlError
 
 

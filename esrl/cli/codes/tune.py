@@ -53,8 +53,8 @@ def tune(
     """
     from esrl.hw.assembly import tuning
     from esrl.model.decoding.advice import scale_for_heavy_columns
+    from esrl.model.formats.common.tables import check_table_size
     from esrl.model.formats.profile import write_profile
-    from esrl.model.formats.tables import check_table_size
     from esrl.model.support.files import check_folder
     from esrl.model.support.workers import available_cores
     from esrl.model.tuning.tune import Budget

@@ -27,8 +27,8 @@ def map_(
     Every rate is mapped, unless --rows or --rate names one.
     """
     from esrl.model.decoding.settings import DecoderSettings
+    from esrl.model.formats.common.tables import check_table_size
     from esrl.model.formats.profile import write_profile
-    from esrl.model.formats.tables import check_table_size
     from esrl.model.support.files import check_folder
     from esrl.model.tuning.mapping import map_columns, predicted_ebn0_db
 

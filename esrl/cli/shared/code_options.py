@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from esrl.model.formats.options import NO_OPTIONS, CodeOptions
+from esrl.model.formats.common.options import NO_OPTIONS, CodeOptions
 
 PANEL = "Code"
 SEVERAL = "CODE CODE…"

@@ -16,7 +16,8 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from esrl.model.formats.containers.raw import MAX_ARRAY_BYTES, MAX_DEPTH, MAX_VARIABLES, too_large
+from esrl.model.formats.common.tables import MAX_DEPTH, MAX_VARIABLES
+from esrl.model.formats.containers.raw import MAX_ARRAY_BYTES, too_large
 from esrl.model.support.errors import EsrlError
 
 _TYPES = {

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from esrl.model.formats.containers.raw import MAX_DEPTH, MAX_VARIABLES, damage
+from esrl.model.formats.common.tables import MAX_DEPTH, MAX_VARIABLES
+from esrl.model.formats.containers.raw import damage
 from esrl.model.formats.text.numbers import COMMENT, DASHES
 from esrl.model.support.errors import EsrlError
 

@@ -7,9 +7,9 @@ row its number negated and the numbers of its columns, all counted from 1, and a
 import numpy as np
 
 from esrl.model.codes.code import Code
+from esrl.model.formats.common.request import Request
+from esrl.model.formats.common.tables import Contents
 from esrl.model.formats.meaning.ones import check_ones_size, ones_code
-from esrl.model.formats.request import Request
-from esrl.model.formats.tables import Contents
 from esrl.model.support.errors import EsrlError
 
 PARITY_MARK, GENERATOR_MARK = b"\x80P\0\0", b"\x80G\0\0"

@@ -11,12 +11,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from esrl.model.formats.common.tables import MAX_VARIABLES
 from esrl.model.support.errors import EsrlError
 from esrl.model.support.files import MAX_TEXT_BYTES, reading
 
 MAX_ARRAY_BYTES = 256 << 20
-MAX_VARIABLES = 1000
-MAX_DEPTH = 8
 
 NUMPY, MATLAB, HDF5, ZIP = b"\x93NUMPY", b"MATLAB", b"\x89HDF\r\n\x1a\n", b"PK\3\4"
 _PACKED: dict[bytes, Callable[..., Any]] = {

@@ -11,14 +11,13 @@ from typing import Any
 import scipy.io
 import scipy.sparse
 
+from esrl.model.formats.common.tables import MAX_DEPTH, MAX_VARIABLES
 from esrl.model.formats.containers import matlab, octave
 from esrl.model.formats.containers.numpy_files import read_numpy
 from esrl.model.formats.containers.raw import (
     HDF5,
     MATLAB,
     MAX_ARRAY_BYTES,
-    MAX_DEPTH,
-    MAX_VARIABLES,
     NUMPY,
     ZIP,
     damage,

@@ -6,10 +6,10 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from esrl.model.codes.code import Code
+from esrl.model.formats.common.request import Request, matching
+from esrl.model.formats.common.tables import MAX_TABLE_CELLS, TABLE_NAMES, Setting
 from esrl.model.formats.containers.raw import damage, open_zip
 from esrl.model.formats.meaning.choice import Candidate, pick
-from esrl.model.formats.request import Request, matching
-from esrl.model.formats.tables import MAX_TABLE_CELLS, TABLE_NAMES, Setting
 from esrl.model.formats.text.plain import parse_plain
 from esrl.model.formats.text.sections import read_sections
 from esrl.model.support.errors import EsrlError

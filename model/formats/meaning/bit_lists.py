@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from esrl.model.codes.code import Code
+from esrl.model.formats.common.tables import Contents
 from esrl.model.formats.meaning.lifting_size import has_size
 from esrl.model.formats.meaning.ones import ones_code
-from esrl.model.formats.tables import Contents
 from esrl.model.support.errors import EsrlError
 
 _MAX_HEADER_NUMBERS = 4

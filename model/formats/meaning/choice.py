@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
+from esrl.model.formats.common.request import Request, lifting_size_in, listed
 from esrl.model.formats.meaning.known import nr_set
-from esrl.model.formats.request import Request, lifting_size_in, listed
 from esrl.model.support.errors import EsrlError
 
 

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from esrl.model.codes.code import Code
+from esrl.model.formats.common.tables import Contents, stacked
 from esrl.model.formats.meaning.bit_lists import are_bit_lists
 from esrl.model.formats.meaning.choice import Candidate, pick
 from esrl.model.formats.meaning.ones import ones_code
 from esrl.model.formats.meaning.shifts import shifts_code
-from esrl.model.formats.tables import Contents, stacked
 from esrl.model.support.errors import EsrlError
 
 MAX_SHIFT_COLUMNS = 64

@@ -2,10 +2,10 @@
 
 from esrl.model.codes.code import MAX_LIFTING_SIZE
 from esrl.model.codes.nr import LIFTING_SIZES
-from esrl.model.formats.lifting_rules import chosen_size
+from esrl.model.formats.common.lifting_rules import chosen_size
+from esrl.model.formats.common.request import lifting_size_in
+from esrl.model.formats.common.tables import Contents, Table
 from esrl.model.formats.meaning.known import nr_graph, nr_names, nr_set
-from esrl.model.formats.request import lifting_size_in
-from esrl.model.formats.tables import Contents, Table
 from esrl.model.support.errors import EsrlError
 
 # These mean Z in many files, but the code's length or its number of checks in others.

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from esrl.model.formats.tables import Contents, Table
+from esrl.model.formats.common.tables import Contents, Table
 
 # Three cells may fit by chance in a small code, and two often do.
 _FEWEST = 3

@@ -9,12 +9,12 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from esrl.model.codes.code import Code
+from esrl.model.formats.common.tables import MAX_NUMBER, Contents, Table, check_table_size
 from esrl.model.formats.meaning.bit_lists import bit_lists_code
 from esrl.model.formats.meaning.edge_lists import block_list_code, edge_list_code
 from esrl.model.formats.meaning.lifting_size import has_size
 from esrl.model.formats.meaning.ones import check_ones_size, ones_code
 from esrl.model.formats.meaning.shifts import shifts_code
-from esrl.model.formats.tables import MAX_NUMBER, Contents, Table, check_table_size
 from esrl.model.support.errors import EsrlError
 
 # Two rows of shifts are narrower.

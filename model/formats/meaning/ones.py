@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from esrl.model.codes.code import MAX_CODE_BITS, Code
-from esrl.model.formats.lifting_rules import relifted
+from esrl.model.formats.common.lifting_rules import relifted
+from esrl.model.formats.common.structure import MAX_ONES, code_from_ones
+from esrl.model.formats.common.tables import Contents
 from esrl.model.formats.meaning.lifting_size import named_size, stated_size
-from esrl.model.formats.structure import MAX_ONES, code_from_ones
-from esrl.model.formats.tables import Contents
 from esrl.model.support.errors import EsrlError
 
 # No protomatrix is wider, and no matrix this wide with a third of its entries set is sparse.

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from esrl.model.codes.nr import LIFTING_SETS
+from esrl.model.formats.common.request import listed
+from esrl.model.formats.common.tables import MAX_TABLE_CELLS, TABLE_NAMES
 from esrl.model.formats.meaning.known import nr_set
-from esrl.model.formats.request import listed
-from esrl.model.formats.tables import MAX_TABLE_CELLS, TABLE_NAMES
 from esrl.model.support.errors import EsrlError
 
 _EDGE_NAMES = (("i", "j"), ("r", "c"), ("row", "col"), ("rows", "cols"), ("row", "column"))

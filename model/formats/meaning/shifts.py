@@ -10,11 +10,16 @@ from esrl.model.codes.code import (
     Code,
     edges_from_tables,
 )
-from esrl.model.formats.lifting_rules import ruled
+from esrl.model.formats.common.lifting_rules import ruled
+from esrl.model.formats.common.structure import (
+    block_code,
+    check_encodable,
+    code_name,
+    find_core_rows,
+)
+from esrl.model.formats.common.tables import MAX_TABLE_CELLS, Contents, Table, check_spread
 from esrl.model.formats.meaning.lifting_size import lifting_of, non_binary_hint
 from esrl.model.formats.meaning.margins import doubt_margins
-from esrl.model.formats.structure import block_code, check_encodable, code_name, find_core_rows
-from esrl.model.formats.tables import MAX_TABLE_CELLS, Contents, Table, check_spread
 from esrl.model.support.errors import EsrlError
 
 _OUR_WORDS = {"format_version", "omega", "punctured", "core_rows"}

@@ -11,12 +11,8 @@ from numpy.typing import NDArray
 
 from esrl.model.codes.code import Code
 from esrl.model.codes.coupling import parity_check_matrix
-from esrl.model.formats.meaning.choice import Candidate, pick
-from esrl.model.formats.meaning.lifting_size import has_size
-from esrl.model.formats.meaning.matrices import is_binary, matrix_code, whole
-from esrl.model.formats.meaning.other_arrays import with_matrices
-from esrl.model.formats.request import Request, matching
-from esrl.model.formats.tables import (
+from esrl.model.formats.common.request import Request, matching
+from esrl.model.formats.common.tables import (
     MAX_TABLE_CELLS,
     TABLE_NAMES,
     VERSION,
@@ -25,6 +21,10 @@ from esrl.model.formats.tables import (
     Table,
     setting_name,
 )
+from esrl.model.formats.meaning.choice import Candidate, pick
+from esrl.model.formats.meaning.lifting_size import has_size
+from esrl.model.formats.meaning.matrices import is_binary, matrix_code, whole
+from esrl.model.formats.meaning.other_arrays import with_matrices
 from esrl.model.support.errors import EsrlError
 from esrl.model.support.files import check_version
 

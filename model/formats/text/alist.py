@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from esrl.model.codes.code import Code
 from esrl.model.codes.coupling import parity_check_matrix
+from esrl.model.formats.common.request import Request
+from esrl.model.formats.common.tables import Contents
 from esrl.model.formats.meaning.bit_lists import bit_lists_code
 from esrl.model.formats.meaning.ones import ones_code
-from esrl.model.formats.request import Request
-from esrl.model.formats.tables import Contents
 from esrl.model.formats.text.numbers import Numbers, number_lines, read_numbers, refuse
 from esrl.model.support.errors import EsrlError
 from esrl.model.support.files import MAX_TEXT_BYTES

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from esrl.model.formats.tables import MAX_SUM_TERMS, Table, check_table_size
+from esrl.model.formats.common.tables import MAX_SUM_TERMS, Table, check_table_size
 from esrl.model.formats.text.numbers import NUMBER, refuse, whole_number
 from esrl.model.formats.text.sums import COMMA_SUMS, SUM, terms_of
 

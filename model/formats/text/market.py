@@ -7,10 +7,10 @@ import numpy as np
 import scipy.sparse
 
 from esrl.model.codes.code import Code
+from esrl.model.formats.common.request import Request
+from esrl.model.formats.common.tables import Contents, Table
 from esrl.model.formats.meaning.matrices import matrix_code
 from esrl.model.formats.meaning.ones import check_ones_size
-from esrl.model.formats.request import Request
-from esrl.model.formats.tables import Contents, Table
 from esrl.model.formats.text.numbers import Numbers, read_numbers
 from esrl.model.support.errors import EsrlError
 

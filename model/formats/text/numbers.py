@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from esrl.model.formats.tables import MAX_NUMBER
+from esrl.model.formats.common.tables import MAX_NUMBER
 from esrl.model.support.errors import EsrlError
 
 MAX_LINES = 1 << 22

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from esrl.model.codes.code import Code
+from esrl.model.formats.common.request import Request
+from esrl.model.formats.common.tables import OWN_SETTINGS, Contents, Setting, Table, setting_name
 from esrl.model.formats.meaning.matrices import lists_code, matrix_code
 from esrl.model.formats.meaning.workspace import Workspace
-from esrl.model.formats.request import Request
-from esrl.model.formats.tables import OWN_SETTINGS, Contents, Setting, Table, setting_name
 from esrl.model.formats.text.cells import MAX_TABLE_LINES
 from esrl.model.formats.text.layout import without_block_comments
 from esrl.model.formats.text.numbers import (

@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from esrl.model.codes.code import MAX_CODE_BITS, MAX_LIFTING_SIZE, Code
+from esrl.model.formats.common.request import Request
+from esrl.model.formats.common.tables import MAX_TABLE_CELLS, Contents, Table, coupled_shifts
 from esrl.model.formats.meaning.shifts import shifts_code
-from esrl.model.formats.request import Request
-from esrl.model.formats.tables import MAX_TABLE_CELLS, Contents, Table, coupled_shifts
 from esrl.model.formats.text.numbers import Numbers, number_lines, read_numbers, refuse
 from esrl.model.formats.text.plain import parse_plain
 

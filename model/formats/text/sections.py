@@ -8,9 +8,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from esrl.model.codes.code import Code
-from esrl.model.formats.meaning.workspace import Workspace
-from esrl.model.formats.request import Request
-from esrl.model.formats.tables import (
+from esrl.model.formats.common.request import Request
+from esrl.model.formats.common.tables import (
     OWN_SETTINGS,
     TABLE_NAMES,
     Table,
@@ -18,6 +17,7 @@ from esrl.model.formats.tables import (
     describe,
     setting_name,
 )
+from esrl.model.formats.meaning.workspace import Workspace
 from esrl.model.formats.text.cells import MAX_TABLE_LINES, Row, make_table, split_rows
 from esrl.model.formats.text.layout import ASSIGNED, side_by_side, unwrapped
 from esrl.model.formats.text.numbers import (

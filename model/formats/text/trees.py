@@ -9,10 +9,17 @@ from typing import Any
 import numpy as np
 
 from esrl.model.codes.code import Code
-from esrl.model.formats.containers.raw import MAX_DEPTH, MAX_VARIABLES
+from esrl.model.formats.common.request import Request
+from esrl.model.formats.common.tables import (
+    MAX_DEPTH,
+    MAX_NUMBER,
+    MAX_VARIABLES,
+    Table,
+    check_table_size,
+    setting_name,
+    stacked,
+)
 from esrl.model.formats.meaning.workspace import Key, Workspace
-from esrl.model.formats.request import Request
-from esrl.model.formats.tables import MAX_NUMBER, Table, check_table_size, setting_name, stacked
 from esrl.model.formats.text.numbers import DASHES, refuse
 from esrl.model.support.errors import EsrlError
 

@@ -9,7 +9,7 @@ import typer
 from esrl.cli.main import app
 from esrl.cli.shared.code_options import OPTIONS, Source, quoted
 from esrl.designs.catalog import load_code, load_design
-from esrl.model.formats.options import OPTION_NAMES, CodeOptions
+from esrl.model.formats.common.options import OPTION_NAMES, CodeOptions
 from esrl.model.support.errors import EsrlError
 
 INPUTS = Path(__file__).parents[2] / "inputs"

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from esrl.model.formats.common.options import CodeOptions
 from esrl.model.formats.dispatch import read_code
-from esrl.model.formats.options import CodeOptions
 from esrl.model.support.errors import EsrlError, EsrlWarning
 
 pytestmark = pytest.mark.filterwarnings("error")

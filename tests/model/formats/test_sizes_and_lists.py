@@ -10,8 +10,8 @@ import scipy.io
 from esrl.model.codes.code import Code, edges_from_tables
 from esrl.model.codes.coupling import parity_check_matrix
 from esrl.model.codes.nr import LIFTING_SETS, nr_code
+from esrl.model.formats.common.options import CodeOptions
 from esrl.model.formats.dispatch import read_code
-from esrl.model.formats.options import CodeOptions
 from esrl.model.support.errors import EsrlError, EsrlWarning
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from esrl.model.formats.options import NO_OPTIONS, CodeOptions
+from esrl.model.formats.common.options import NO_OPTIONS, CodeOptions
 from esrl.model.support.errors import EsrlError
 
 PACKED_SUFFIXES = (".gz", ".bz2", ".xz")

@@ -10,13 +10,16 @@ from numpy.typing import NDArray
 
 from esrl.model.codes.code import Code
 from esrl.model.codes.coupling import coupled_edges
-from esrl.model.formats.request import Request
+from esrl.model.formats.common.request import Request
 from esrl.model.support.errors import EsrlError
 
 VERSION = 1
 MAX_NUMBER = 999_999_999
 MAX_TABLE_CELLS = 1 << 22
 MAX_SUM_TERMS = 32
+MAX_VARIABLES = 1000
+# How deep structs and cells are searched.
+MAX_DEPTH = 8
 
 TABLE_NAMES = ("B", "T", "P", "Q")
 OWN_SETTINGS = {

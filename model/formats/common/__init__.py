@@ -1,0 +1,1 @@
+"""What all readers and writers of code files share: options, tables, limits and structure."""

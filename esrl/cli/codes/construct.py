@@ -3,6 +3,7 @@
 import math
 import time
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -16,6 +17,7 @@ from esrl.cli.shared.common import (
     progress_bar,
     stderr,
     stdout,
+    warnings_shown,
 )
 from esrl.model.support.errors import EsrlError
 
@@ -87,34 +89,45 @@ def construct(
 
     from esrl.hw.engines.schedule.compiler import cycles_per_iteration
     from esrl.model.construction.flow import construct_codes
-    from esrl.model.construction.spec import write_specification
+    from esrl.model.construction.spec import read_specification, write_specification
     from esrl.model.formats.profile import write_profile
     from esrl.model.support.checkpoint import Checkpoint
+    from esrl.model.support.files import check_file
+    from esrl.model.support.inputs import is_input
+    from esrl.model.support.locks import claimed
+    from esrl.model.support.publish import Content, publish_beside
 
     if out.suffix.lower() != ".json" or out.is_dir():
         raise EsrlError(f"--out {out} must name a .json file; `esrl export` writes other formats")
     spec, started = _specification(source, given), time.monotonic()
     saved, stored = out.with_suffix(".checkpoint.json"), out.with_suffix(".spec.json")
-    checkpoint = Checkpoint(spec, saved)
-    if checkpoint.resumed:
-        stderr.print(f"resuming from {saved}", soft_wrap=True)
-    checkpoint.check_writable()
-    with progress_bar() as progress:
-        codes = construct_codes(
-            spec,
-            checkpoint=checkpoint,
-            workers=workers,
-            progress=progress,
-            count_cycles=cycles_per_iteration,
-        )
-        progress("checking the result", None)
-        results = []
-        for code in codes:
-            path = out.with_stem(f"{out.stem}-z{code.lifting_size}") if len(codes) > 1 else out
-            write_profile(code, path)
-            results.append({"file": str(path), **_facts(code, spec)})
-    write_specification(spec, stored)
-    checkpoint.discard()
+    if is_input(stored) and read_specification(stored) != spec:
+        check_file(stored)
+    with claimed(saved):
+        checkpoint = Checkpoint(spec, saved)
+        if checkpoint.resumed:
+            stderr.print(f"resuming from {saved}", soft_wrap=True)
+        checkpoint.check_writable()
+        with progress_bar() as progress:
+            codes = construct_codes(
+                spec,
+                checkpoint=checkpoint,
+                workers=workers,
+                progress=progress,
+                count_cycles=cycles_per_iteration,
+            )
+            progress("checking the result", None)
+            results = []
+            files: dict[str, Content] = {}
+            if not is_input(stored):
+                files[stored.name] = partial(write_specification, spec)
+            for code in codes:
+                path = out.with_stem(f"{out.stem}-z{code.lifting_size}") if len(codes) > 1 else out
+                files[path.name] = partial(write_profile, code)
+                results.append({"file": str(path), **_facts(code, spec)})
+        with warnings_shown():
+            publish_beside(out, files)
+        checkpoint.discard()
 
     for result in results:
         for warning in result["warnings"]:

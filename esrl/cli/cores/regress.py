@@ -34,9 +34,10 @@ def regress(
     as_json: JsonOption = False,
 ) -> None:
     """Compare random designs under random traffic with the model, and report what was covered."""
+    from esrl.model.support.locks import claimed
     from esrl.tb.regression import run as regression
 
-    with common.progress_bar() as progress:
+    with claimed(checkpoint), common.progress_bar() as progress:
         summary = regression.regress(
             designs=designs,
             frames=frames,

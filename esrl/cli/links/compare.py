@@ -59,7 +59,9 @@ def compare(
 
     Run the same command again to resume it, or with more codes, rates or iterations to add them.
     """
-    from esrl.model.support.files import check_folder, write_text
+    from esrl.model.support.files import check_file
+    from esrl.model.support.locks import claimed
+    from esrl.model.support.publish import publish_beside
     from esrl.model.support.workers import open_workers
     from esrl.report.comparison import comparison_csv, render_comparison
     from esrl.study.comparison.comparison import Comparison
@@ -71,8 +73,6 @@ def compare(
     table, saved = out.with_suffix(".csv"), out.with_suffix(".checkpoint.json")
     if len(set(sources)) < max(len(sources), 2):
         raise EsrlError("give two or more different codes to compare")
-    if table.is_dir() or any(Path(source).resolve() == table.resolve() for source in sources):
-        raise EsrlError(f"the table cannot be written to {table}; choose another --out")
     if (liberty or dont_use) and not hardware:
         raise EsrlError("--liberty and --dont-use need --hardware")
     if effort is not None and tuning.lower() == "none":
@@ -102,16 +102,19 @@ def compare(
     )
     for near in comparison.rates:
         common.chosen_rows(codes[0], None, near)  # It remarks on a rate that is far off.
-    check_folder(out.parent)
-    ledger = Ledger.read(saved) if saved.exists() else Ledger(saved)
-    if saved.exists():
-        common.stderr.print(f"resuming from {saved}", soft_wrap=True)
-    with open_workers(workers, scheduler) as pool, common.progress_bar() as progress:
-        comparison.run(ledger, pool, progress)
-        progress("Drawing the page", None)
-        summary = comparison.summary(ledger)
-        write_text(out, render_comparison(summary))
-        write_text(table, comparison_csv(summary))
+    check_file(out)
+    check_file(table)
+    with claimed(saved):
+        ledger = Ledger.read(saved) if saved.exists() else Ledger(saved)
+        if saved.exists():
+            common.stderr.print(f"resuming from {saved}", soft_wrap=True)
+        with open_workers(workers, scheduler) as pool, common.progress_bar() as progress:
+            comparison.run(ledger, pool, progress)
+            progress("Drawing the page", None)
+            summary = comparison.summary(ledger)
+            files = {out.name: render_comparison(summary), table.name: comparison_csv(summary)}
+    with common.warnings_shown():
+        publish_beside(out, files)
     if as_json:
         common.print_json({**summary, "files": [str(out), str(table), str(saved)]})
         return

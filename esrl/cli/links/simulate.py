@@ -72,6 +72,7 @@ def simulate(
     from esrl.model.link.campaign import Campaign, Curve
     from esrl.model.link.link import Link
     from esrl.model.link.points import MAX_FRAMES, StopRule
+    from esrl.model.support.locks import claimed
     from esrl.model.support.workers import open_workers
 
     if target_fer is not None:
@@ -111,33 +112,34 @@ def simulate(
         raise EsrlError("--target-fer chooses its own points; give it one value to start at")
     if checkpoint and checkpoint.resolve() in [path.resolve() for path in csv_files]:
         raise EsrlError(f"{checkpoint} cannot be both the checkpoint and the CSV output")
-    curve = results.resume(checkpoint, link) if checkpoint else Curve()
+    with claimed(checkpoint):
+        curve = results.resume(checkpoint, link) if checkpoint else Curve()
 
-    def save() -> None:
-        if curve.points:
-            for path in filter(None, [checkpoint, *json_files]):
-                results.write_results(path, link, curve)
-            for path in csv_files:
-                table = [results.point_summary(link, point) for point in curve.sorted_points()]
-                results.write_csv(path, table)
+        def save() -> None:
+            if curve.points:
+                for path in filter(None, [checkpoint, *json_files]):
+                    results.write_results(path, link, curve)
+                for path in csv_files:
+                    table = [results.point_summary(link, point) for point in curve.sorted_points()]
+                    results.write_csv(path, table)
 
-    report = results.link_summary(link)
-    for advice in settings_advice(code, settings):
-        common.print_note(advice)
-    with open_workers(workers, scheduler) as pool, common.progress_bar() as progress:
-        campaign = Campaign(link, pool, curve, save, progress)
-        if target_fer is None:
-            points = campaign.sweep(grid, rule)
-        else:
-            crossing = campaign.search(target_fer, rule, grid[0] if grid else SEARCH_START_DB)
-            points = curve.sorted_points()
-            report["target"] = {
-                "fer": target_fer,
-                "ebn0_db": crossing and crossing.ebn0_db,
-                "uncertainty_db": crossing and crossing.uncertainty_db,
-                **results.channel_summary(link, crossing.ebn0_db if crossing else None),
-            }
-    save()
+        report = results.link_summary(link)
+        for advice in settings_advice(code, settings):
+            common.print_note(advice)
+        with open_workers(workers, scheduler) as pool, common.progress_bar() as progress:
+            campaign = Campaign(link, pool, curve, save, progress)
+            if target_fer is None:
+                points = campaign.sweep(grid, rule)
+            else:
+                crossing = campaign.search(target_fer, rule, grid[0] if grid else SEARCH_START_DB)
+                points = curve.sorted_points()
+                report["target"] = {
+                    "fer": target_fer,
+                    "ebn0_db": crossing and crossing.ebn0_db,
+                    "uncertainty_db": crossing and crossing.uncertainty_db,
+                    **results.channel_summary(link, crossing.ebn0_db if crossing else None),
+                }
+        save()
     report["points"] = [results.point_summary(link, point) for point in points]
     if json:
         common.print_json(report)

@@ -36,6 +36,7 @@ def study(
 ) -> None:
     """Show the paper's claims beside our measurements; with --run, go on measuring."""
     from esrl.model.support.files import write_text
+    from esrl.model.support.locks import claimed
     from esrl.model.support.workers import open_workers
     from esrl.study.claims import claims
     from esrl.study.page import measurements, render_page, verdict_text
@@ -48,16 +49,17 @@ def study(
     path = results or (_OWN_RESULTS if run else STORED)
     if page and page.resolve() == path.resolve():
         raise EsrlError(f"{page} cannot be both the page and the results")
-    if run and not path.exists():
-        stored = StudyResults(path) if results else replace(StudyResults.read(), path=path)
-    else:
-        stored = StudyResults.read(path)
-    if run:
-        with open_workers(workers, scheduler) as pool, common.progress_bar() as progress:
-            stored.run(pool, only, 60 * (minutes or math.inf), progress)
-        if not results:
-            stored.save()
-            common.stderr.print(f"esrl: the results are in {path}; show them with --results")
+    with claimed(path if run else None):
+        if run and not path.exists():
+            stored = StudyResults(path) if results else replace(StudyResults.read(), path=path)
+        else:
+            stored = StudyResults.read(path)
+        if run:
+            with open_workers(workers, scheduler) as pool, common.progress_bar() as progress:
+                stored.run(pool, only, 60 * (minutes or math.inf), progress)
+            if not results:
+                stored.save()
+                common.stderr.print(f"esrl: the results are in {path}; show them with --results")
     if page:
         from esrl.report.curve_plots import save_figure
         from esrl.study.plots import study_figures

@@ -9,6 +9,8 @@ from .hw.assembly.component import CoreComponent as CoreComponent
 from .hw.assembly.tuning import tune as tune
 from .hw.seam.core import Core as Core
 from .hw.settings.design import Design as Design
+from .model.analysis.summary import Analysis as Analysis
+from .model.analysis.summary import analyze as analyze
 from .model.codes.code import Code as Code
 from .model.decoding.check_rules import CheckRule as CheckRule
 from .model.decoding.decoder import Decoder as Decoder

@@ -21,6 +21,9 @@ STOP_SNR = 30.0
 """The paper's T. A bit with this SNR is wrong with probability 2e-8."""
 STEP_DB = 0.002
 MAX_DB = 20.0
+MAX_ITERATIONS = 100_000
+LIMIT_FACTOR, LIMIT_MARGIN_DB = 10, 0.01
+"""The iteration limit decided a threshold if so many times the iterations gain this much."""
 
 # R(s) is tabulated against the leading bits of s as a float, which spares a logarithm.
 _LOW, _HIGH = 2.0**-44, 64.0
@@ -105,7 +108,7 @@ class Evolution:
         order = np.argsort(np.arange(len(rows)) % 37, kind="stable")
         self._edges = rows[order].astype(np.uint32), columns[order].astype(np.uint32)
         self._sent, self._rate = sent, rate
-        self._rule = iterations, *(average or (1, len(sent)))
+        self.iterations, self._average = iterations, average or (1, len(sent))
 
     @classmethod
     def of(cls, code: Code, iterations: int = ITERATIONS, averaged: bool = False) -> "Evolution":
@@ -113,9 +116,15 @@ class Evolution:
         average = (code.coupling_length, code.columns) if averaged else None
         return cls(edges["row"], edges["column"], code.sent_columns, code.rate, iterations, average)
 
-    def converges(self, ebn0_db: float) -> bool:
+    def converges(self, ebn0_db: float, iterations: int | None = None) -> bool:
         channel = self._sent * (2 * self._rate * 10 ** (ebn0_db / 10))
-        return _converges(_table(), *self._edges, channel, *self._rule)
+        limit = iterations or self.iterations
+        return _converges(_table(), *self._edges, channel, limit, *self._average)
+
+    def is_limited(self, threshold_db: float | None) -> bool:
+        """Whether more iterations would lower this threshold, or find one where there is none."""
+        better = MAX_DB if threshold_db is None else threshold_db - LIMIT_MARGIN_DB
+        return self.converges(better, LIMIT_FACTOR * self.iterations)
 
     def threshold_db(self, below: float | None = None) -> float | None:
         """The least Eb/N0 that converges, on a grid of `STEP_DB`; None if none is ``below``."""

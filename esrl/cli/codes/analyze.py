@@ -1,8 +1,8 @@
 """esrl analyze: cycles, trapping sets and thresholds of a code."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -14,11 +14,18 @@ from esrl.cli.shared.common import (
     WorkersOption,
     open_code,
     print_json,
+    print_note,
     print_table,
     progress_bar,
     pruned,
     stdout,
 )
+
+if TYPE_CHECKING:
+    from esrl.model.analysis.summary import Analysis
+    from esrl.model.analysis.thresholds import Threshold
+
+_MOST_LISTED = 64
 
 
 def analyze(
@@ -31,12 +38,14 @@ def analyze(
     threshold_plot: Annotated[
         Path | None, typer.Option(help="Draw thresholds against rate, beside 5G NR.")
     ] = None,
+    iterations: Annotated[
+        int, typer.Option(help="The most flooding iterations that a threshold may take.")
+    ] = 1000,
     workers: WorkersOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Count a code's cycles and trapping sets, and find its threshold at every rate."""
-    from esrl.model.analysis.summary import summarise
-    from esrl.model.codes.rules import rule_violations
+    import esrl
 
     family = open_code(code)
     chosen = pruned(family, code, rows, rate)
@@ -50,12 +59,15 @@ def analyze(
                 save_figure(protomatrix_figure(chosen), matrix_plot)
             if threshold_plot:
                 save_figure(threshold_figure(chosen, workers), threshold_plot)
-        result = summarise(chosen, workers, progress)
-    result["rule_violations"] = rule_violations(family) if family.coupling_width else None
+        result = esrl.analyze(
+            family, chosen.rows, iterations=iterations, workers=workers, progress=progress
+        )
+    for note in result.notes:
+        print_note(note)
     if as_json:
-        print_json(result)
+        print_json(result.to_json())
     else:
-        _print_facts(result)
+        stdout.print("\n".join(_facts(result)) + "\n", soft_wrap=True)
         _print_tables(result)
 
 
@@ -63,62 +75,70 @@ def _decibels(value: float | None) -> str:
     return "none" if value is None else f"{value:.3f}"
 
 
-def _print_facts(result: Mapping[str, Any]) -> None:
-    lines = [
-        "{name}: K = {k}, N = {n}, rate {rate:.4f}".format_map(result),
-        "Protomatrix {rows} × {columns} with {edges} edges; Z = {lifting_size}, "
-        "ω = {coupling_width}, L = {coupling_length}".format_map(result),
-        f"Girth: {result['girth'] or 'no cycle found'}",
-    ]
-    if result["rates"]:
-        lines.append(
-            f"Threshold: {_decibels(result['threshold_db'])} dB, "
-            f"{_decibels(result['gap_db'])} dB from capacity"
-            if result["threshold_db"] is not None
-            else "Threshold: none; decoding succeeds at no Eb/N0"
-        )
-        if result["strict_threshold_db"] != result["threshold_db"]:
-            lines.append(
-                f"Threshold of the weakest bit: {_decibels(result['strict_threshold_db'])} dB"
-            )
-    if punctured := result["punctured_columns"]:
-        recoverable = punctured - len(result["unrecoverable_columns"])
-        lines.append(f"One-step recoverable: {recoverable} of {punctured} punctured columns")
-    if unified := result["unified_cycles"]:
+def _facts(result: "Analysis") -> Iterator[str]:
+    code = result.code
+    yield f"{code.name}: K = {code.info_bits}, N = {code.sent_bits}, rate {code.rate:.4f}"
+    yield (
+        f"Protomatrix {code.rows} × {code.columns} with {len(code.edges)} edges; "
+        f"Z = {code.lifting_size}, ω = {code.coupling_width}, L = {code.coupling_length}"
+    )
+    yield f"Girth: {result.girth or 'no cycle found'}"
+    if result.rates:
+        yield _threshold_line(result.rates[-1])
+    if result.strict_threshold_db != result.threshold_db:
+        yield f"Threshold of the weakest bit: {_decibels(result.strict_threshold_db)} dB"
+    if punctured := int((~code.sent_columns).sum()):
+        recoverable = punctured - len(result.unrecoverable_columns)
+        yield f"One-step recoverable: {recoverable} of {punctured} punctured columns"
+    if unified := result.unified_cycles:
         counts = ", ".join(f"{count:,} of length {length}" for length, count in unified.items())
-        lines.append(f"Cycles per position before lifting: {counts}")
-    order = result["layer_order"]
-    lines.append(f"Layer order: {' '.join(map(str, order[:64]))}{' …' * (len(order) > 64)}")
-    if (violations := result["rule_violations"]) is not None:
-        lines += [f"Breaks a rule: {text}" for text in violations] or ["Meets every ESRL rule"]
-    lines += [f"Skipped {reason}" for reason in result["skipped"]]
-    stdout.print("\n".join(lines) + "\n", soft_wrap=True)
+        yield f"Cycles per position before lifting: {counts}"
+    yield f"Layer order: {_listed(code.plan.order)}"
+    if result.rule_violations == []:
+        yield "Meets every ESRL rule"
+    yield from (f"Breaks a rule: {text}" for text in result.rule_violations or ())
+    yield from (f"Skipped {reason}" for reason in result.skipped)
 
 
-def _print_tables(result: Mapping[str, Any]) -> None:
-    if spectra := result["ace_spectrum"]:
+def _listed(numbers: Sequence[int]) -> str:
+    text = " ".join(map(str, numbers[:_MOST_LISTED]))
+    return f"{text} …" if len(numbers) > _MOST_LISTED else text
+
+
+def _threshold_line(found: "Threshold") -> str:
+    if found.threshold_db is not None:
+        line = f"Threshold: {found.threshold_db:.3f} dB, {found.gap_db:.3f} dB from capacity"
+        return f"{line}, as decided by the iteration limit" if found.iteration_limited else line
+    if found.note:
+        return "Threshold: none; see the note"
+    return "Threshold: none; decoding succeeds at no Eb/N0"
+
+
+def _print_tables(result: "Analysis") -> None:
+    if result.ace_spectrum:
         print_table(
             ("length", "cycles", "lowest ACE values (cycles)"),
             (
                 (
                     length,
-                    f"{result['cycles'][length]:,}",
+                    f"{result.cycles[length]:,}",
                     "  ".join(f"{ace} ({count:,})" for ace, count in list(values.items())[:4]),
                 )
-                for length, values in spectra.items()
+                for length, values in result.ace_spectrum.items()
             ),
             "Cycles after lifting",
         )
-    if sets := result["trapping_sets"]:
+    if result.trapping_sets:
         print_table(
             ("bits", "odd checks", "sets, at least"),
-            ((s["bits"], s["odd_checks"], f"{s['count']:,}") for s in sets),
+            ((sets.bits, sets.odd_checks, f"{sets.count:,}") for sets in result.trapping_sets),
             "Elementary trapping sets",
         )
-    if rates := result["rates"]:
-        keys = "threshold_db", "capacity_db", "gap_db", "nr_threshold_db"
-        print_table(
-            ("rows", "rate", "threshold", "capacity", "gap", "5G NR"),
-            ((r["rows"], f"{r['rate']:.4f}", *(_decibels(r[key]) for key in keys)) for r in rates),
-            "Eb/N0 in dB, by RCA",
-        )
+    if result.rates:
+        header = "rows", "rate", "threshold", "capacity", "gap", "5G NR"
+        print_table(header, map(_rate_row, result.rates), "Eb/N0 in dB, by RCA")
+
+
+def _rate_row(found: "Threshold") -> list[object]:
+    decibels = found.threshold_db, found.capacity_db, found.gap_db, found.nr_threshold_db
+    return [found.rows, f"{found.rate:.4f}", *map(_decibels, decibels)]

@@ -1,10 +1,13 @@
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
 from esrl.model.codes.random_code import random_code
 from esrl.model.formats.profile import write_profile
+
+INPUTS = Path(__file__).parents[2] / "inputs"
 
 
 def test_json_describes_a_users_matrix(esrl, shared):
@@ -42,3 +45,28 @@ def test_a_part_past_its_limit_is_skipped_and_named(esrl, monkeypatch):
     result = json.loads(esrl("analyze", "nr-bg2-z16", "--rows", 4, "--json")[1])
     assert result["threshold_db"] is None
     assert result["skipped"] == ["threshold: 36 edges are past the limit of 10"]
+
+
+def sigma(result):
+    return (2 * result["rate"] * 10 ** (result["threshold_db"] / 10)) ** -0.5
+
+
+def test_a_threshold_that_the_iteration_limit_decided_says_so(esrl):
+    _, out, error = esrl("analyze", INPUTS / "chain_3_6.txt", "--json")
+    result = json.loads(out)
+    assert sigma(result) < 0.945 and result["rates"][0]["iteration_limited"]
+    assert "limit of 1,000 iterations decided" in result["notes"][0] and "--iterations" in error
+
+
+@pytest.mark.slow
+def test_more_iterations_give_the_long_chain_its_known_threshold(esrl):
+    out = esrl("analyze", INPUTS / "chain_3_6.txt", "--iterations", 20_000, "--json")[1]
+    assert sigma(json.loads(out)) == pytest.approx(0.948, abs=0.001)
+    assert json.loads(out)["notes"] == []
+
+
+@pytest.mark.slow
+def test_redundant_checks_give_no_threshold_past_capacity(esrl):
+    result = json.loads(esrl("analyze", INPUTS / "heavy_columns.npz", "--json")[1])
+    assert result["threshold_db"] is result["gap_db"] is result["strict_threshold_db"] is None
+    assert "past capacity" in result["notes"][0] and "redundant" in result["notes"][0]

@@ -9,7 +9,7 @@ from esrl.model.support.files import streams_written_last
 from esrl.model.support.inputs import guarding_inputs
 
 # The parameters that name a file to write. A checkpoint is read too, and `claimed` guards it.
-OUTPUTS = "out", "target", "waveform", "netlist", "junit", "page"
+OUTPUTS = "out", "target", "waveform", "netlist", "junit", "page", "matrix_plot", "threshold_plot"
 
 
 def with_guarded_files(command: Callable[..., None]) -> Callable[..., None]:

@@ -18,7 +18,7 @@ def test_a_family_is_written_with_the_specification_that_rebuilds_it(esrl, tmp_p
     assert full["girth"] >= 8 and not full["warnings"]
     assert f"girth 8 was not reached; the best found is {tiny['girth']}" in err
     names = sorted(path.name for path in tmp_path.iterdir())
-    assert names == ["a-z3.json", "a-z64.json", "a.spec.json"]
+    assert names == [".a.json.manifest", "a-z3.json", "a-z64.json", "a.spec.json"]
 
     code = load_code(full["file"])
     bits = np.random.default_rng(0).integers(2, size=(2, code.info_bits), dtype=np.uint8)

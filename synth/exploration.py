@@ -5,13 +5,14 @@ import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import asdict, fields, replace
 from functools import partial
 from typing import Any
 
 from esrl import hw, model, synth
 from esrl.hw.assembly.building import architecture_of, build_decoder
 from esrl.hw.settings.design import Design
+from esrl.hw.settings.parts import ARCHITECTURES, contract_of
 from esrl.model.analysis.capacity import capacity_limit_db
 from esrl.model.codes.code import Code
 from esrl.model.decoding.settings import DecoderSettings
@@ -29,7 +30,6 @@ from esrl.synth.flow import check_options, synthesise
 MAX_POINTS = 500
 _KIND, _VERSION = "esrl-point", 1
 _ERRORS = 40
-_ONLY = {"window": "engines", "pipeline_depth": "engines", "layer_stages": "unrolled"}
 _FIGURES = "memory_bits", "gate_equivalents", "area_mm2", "critical_path_fo4", "clock_mhz", "luts"
 
 
@@ -46,9 +46,10 @@ def variants(
     if (count := math.prod(map(len, given.values()))) > MAX_POINTS:
         raise EsrlError(f"the sweep has {count} points, and the limit is {MAX_POINTS}")
     kinds = given.pop("architecture", [base.architecture])
-    for name in given.keys() & _ONLY.keys():
-        if _ONLY[name] not in kinds:
-            raise EsrlError(f"only the architecture {_ONLY[name]} has a {name} to sweep")
+    for name in given:
+        if all(name in contract_of(kind).lacks for kind in kinds):
+            owners = [kind for kind in ARCHITECTURES if name not in contract_of(kind).lacks]
+            raise EsrlError(f"only the architecture {' or '.join(owners)} has a {name} to sweep")
 
     def changed(design: Design, name: str, value: Any) -> Design:
         if name == "bits":
@@ -68,7 +69,9 @@ def variants(
 
     designs = []
     for kind in kinds:
-        own = {name: values for name, values in given.items() if _ONLY.get(name, kind) == kind}
+        own = {
+            name: values for name, values in given.items() if name not in contract_of(kind).lacks
+        }
         for values in itertools.product(*own.values()):
             design = _with_architecture(base, kind)
             for name, value in zip(own, values, strict=True):
@@ -115,7 +118,8 @@ def explore(
         progress("Exploring", done / len(designs))
         coding = needed(design.code, design.settings(early_stop=True))
         # Unless the core fixes it, the iteration count is no part of the hardware.
-        built = {**vars(design), "name": "", "iterations": design.fixed_fields.get("iterations")}
+        built = {item.name: getattr(design, item.name) for item in fields(design)}
+        built |= {"name": "", "iterations": design.fixed_fields.get("iterations")}
         built["codes"] = [code.fingerprint for code in design.codes]
         size = _cached((built, target, cells), partial(_size, design, target, liberty, dont_use))
         code = design.code.pruned(rows)
@@ -155,7 +159,7 @@ def _settings(design: Design) -> dict[str, Any]:
         "window": design.window or 0,
         "iterations": design.iterations,
         "architecture": design.architecture,
-        "pipeline_depth": design.stages if design.unrolled else design.pipeline.depth,
+        "pipeline_depth": design.contract.depth,
     }
 
 

@@ -11,10 +11,9 @@ import numpy as np
 
 from esrl.hw.dma.top import DmaCore, build_dma
 from esrl.hw.nr.cores import LinkCore, link_cores
-from esrl.hw.protocol.interface import Descriptor
+from esrl.hw.protocol.interface import Descriptor, stop_bits
 from esrl.hw.seam.architecture import Timeline, steady_interval
 from esrl.hw.seam.core import Core
-from esrl.hw.settings.design import stop_bits
 from esrl.model.link.results import FailingFrames
 from esrl.model.support.errors import EsrlError
 from esrl.model.support.files import read_text

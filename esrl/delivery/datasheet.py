@@ -7,7 +7,7 @@ from esrl.delivery.sources import WAIVERS, banner, plain_name
 from esrl.hw.dma import packets
 from esrl.hw.dma.top import DmaCore
 from esrl.hw.protocol.interface import ERROR_MEANINGS, Descriptor, Status, Word
-from esrl.hw.protocol.packing import Framing, output_columns
+from esrl.hw.protocol.packing import output_columns
 from esrl.hw.protocol.registers import REGISTERS, Register
 from esrl.hw.seam.core import Core
 from esrl.model.codes.code import Code
@@ -97,13 +97,10 @@ def _codes(core: Core) -> str:
 
 
 def _beats(core: Core, input_bits: int, output_bits: int) -> str:
-    framing = Framing(core.design)
+    framing = core.design.framing
     lanes = framing.sent_lanes, framing.message_lanes
     incoming, outgoing = lanes[::-1] if core.encodes else lanes
-    beat, ends = f"{incoming} of them", "Each column starts a new beat."
-    if core.design.unrolled:
-        beat = "the columns of one batch or tail, the first lowest"
-        ends = "What a tail or a higher rate leaves over is spare."
+    beat, ends = framing.wording(incoming)
     return f"""\
 ## Data
 
@@ -132,12 +129,12 @@ def _decoder_data(core: Core) -> str:
 is not punctured.
   Scale them so that a noiseless BPSK symbol is the level given under Timing, and clip them to \
 ±{fixed.channel_max}.
-- Out: {output}.{"" if design.unrolled else increments}"""
+- Out: {output}.{increments if design.contract.takes_increments else ""}"""
 
 
 def _members(core: Core, code: Code) -> list[tuple[Code, int]]:
     """The code at each rate, and the beats that carry its sent columns."""
-    members, framing = map(code.pruned, core.design.row_counts(code)), Framing(core.design)
+    members, framing = map(code.pruned, core.design.row_counts(code)), core.design.framing
     return [(each, framing.sent_beats(each, int(each.sent_columns.sum()))) for each in members]
 
 
@@ -157,8 +154,7 @@ back to back. Latency is the cycles from first beat in to last beat out, in an i
 
 def _decoder_timing(core: Core) -> str:
     design, architecture = core.design, core.architecture
-    each = "Latency of an iteration" if design.unrolled else "Cycles an iteration"
-    header = *_RATE, "Level", "Beats in", "Beats out", each, *_SPEED
+    header = *_RATE, "Level", "Beats in", "Beats out", architecture.iteration_heading, *_SPEED
     plural = "s" * (design.iterations > 1)
     parts = [f"{_TIMING}\nEach frame runs {design.iterations} full iteration{plural}."]
     for code in design.codes:
@@ -172,7 +168,7 @@ def _decoder_timing(core: Core) -> str:
                     *_rate(member),
                     f"{design.fixed_point.for_code(member).level(member.rate):.1f}",
                     beats,
-                    Framing(design).message_beats(member, shown),
+                    design.framing.message_beats(member, shown),
                     architecture.iteration_cycles(member),
                     f"{cycles:g}",
                     architecture.frame_latency(member),
@@ -281,7 +277,7 @@ def encoder_sheet(core: Core) -> str:
     rows = []
     for member, beats in _members(core, design.code):
         cycles = core.architecture.encoder_cycles(member)
-        message = Framing(design).message_beats(member, member.info_bits // member.lifting_size)
+        message = design.framing.message_beats(member, member.info_bits // member.lifting_size)
         speed = cycles, f"{member.info_bits / cycles:.1f}"
         rows.append((*_rate(member), message, beats, *speed))
     return _sheet(
@@ -294,10 +290,10 @@ def encoder_sheet(core: Core) -> str:
         "- In: the information columns of each batch.\n"
         "- Out: every column that is not punctured, as the decoder takes them."
         + (
-            " `first_row` must be 0."
-            if design.unrolled
-            else " With `first_row`,\n"
+            " With `first_row`,\n"
             "  only the parity of the rows from there on: the increment of a HARQ exchange."
+            if design.contract.takes_increments
+            else " `first_row` must be 0."
         ),
         "## Descriptor",
         word_table(Descriptor),

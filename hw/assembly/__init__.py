@@ -1,1 +1,1 @@
-"""From a design to its cores. The one place that knows every architecture."""
+"""From a design to its cores."""

@@ -2,18 +2,18 @@
 
 from dataclasses import replace
 from functools import partial
+from pkgutil import resolve_name
 
-from esrl.hw.engines.architecture import Engines
 from esrl.hw.rtl.library import Library
 from esrl.hw.seam.architecture import Architecture
 from esrl.hw.seam.core import Core
 from esrl.hw.settings.design import Design
-from esrl.hw.unrolled.architecture import Unrolled
+from esrl.hw.settings.parts import ARCHITECTURES
 
 
 def architecture_of(design: Design) -> Architecture:
     """The design's architecture, which knows its cycles without any Verilog."""
-    return Unrolled(design) if design.unrolled else Engines(design)
+    return resolve_name(ARCHITECTURES[design.architecture].hardware)(design)
 
 
 def build_decoder(design: Design) -> Core:

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from esrl.hw.protocol.packing import Framing, sent_by_position
 from esrl.hw.protocol.registers import REGISTERS, Register
 from esrl.hw.rtl.streams import BeatFormat
-from esrl.hw.settings.design import Design
+from esrl.hw.settings.design import DMA_BYTES, Design
 from esrl.model.codes.code import Code
+from esrl.model.support.errors import EsrlError
 
 DESCRIPTOR_BYTES, STATUS_BYTES = 16, 4
 
@@ -90,21 +90,18 @@ class Grouping:
 
 def groupings(design: Design, encodes: bool) -> tuple[Grouping, Grouping]:
     """Those of the input and of the output of a design's decoder or encoder."""
-    framing, code = Framing(design), design.code
+    framing, code = design.framing, design.code
     rates = {rows for each in design.codes for rows in design.row_counts(each)}
     size, variable = code.lifting_size, design.programmable and not encodes
     if variable:
         size = design.lanes
-    columns = dict.fromkeys(sorted(rates), (size, size))
-    sent, message, counted = columns, columns, 0
-    if design.unrolled:
-        counts = {rows: sent_by_position(code.pruned(rows)) for rows in columns}
-        sent = {rows: (each[0] * size, each[-1] * size) for rows, each in counts.items()}
-        message = dict.fromkeys(columns, (framing.message_lanes,) * 2)
-        counted = int(design.coupling_width > 0)
+    groups = {rows: framing.sent_group(rows) for rows in sorted(rates)}
+    sent = {rows: (batch * size, tail * size) for rows, (batch, tail) in groups.items()}
+    message = dict.fromkeys(groups, (framing.message_group * size,) * 2)
+    counted = 1 if framing.tails_differ and design.coupling_width else 0
     if encodes:
         # Bits do not end with a byte, so the encoder must count them to know its padding.
-        per_batch = 1 if design.unrolled else code.columns - code.rows
+        per_batch = (code.columns - code.rows) // framing.message_group
         return (
             Grouping(framing.message_lanes, 1, message, per_batch=per_batch),
             Grouping(framing.sent_lanes, 1, sent, per_batch=counted),
@@ -113,3 +110,15 @@ def groupings(design: Design, encodes: bool) -> tuple[Grouping, Grouping]:
         Grouping(framing.sent_lanes, design.fixed_point.channel_bits, sent, variable, counted),
         Grouping(framing.message_lanes, design.output_bits, message, variable),
     )
+
+
+def check_dma(design: Design) -> None:
+    """Refuse a design that cannot have a DMA top, and say why."""
+    if design.dma_bytes not in DMA_BYTES:
+        raise EsrlError(f"dma_bytes = {design.dma_bytes}; use a power of two from 4 to 128")
+    rows = design.row_counts(design.code)[0]
+    if 0 in design.framing.sent_group(rows):
+        raise EsrlError(
+            f"dma_bytes cannot go with rows = {rows} on an {design.architecture} core: the tail of "
+            f"{design.code.name} then sends no value, so a packet cannot show its beat"
+        )

@@ -90,3 +90,17 @@ class Status(Word):
     satisfied: int = bit_field(1, "The decisions are a codeword, and there is no error.")
     error: int = bit_field(4, "0, or an error code.")
     reserved: int = bit_field(3, "0.")
+
+
+# The model's stop rule for a descriptor's (early_stop, syndrome).
+STOP_BY_BITS = {
+    (False, False): "never",
+    (True, False): "quiet",
+    (False, True): "checked",
+    (True, True): "syndrome",
+}
+
+
+def stop_bits(stop: str) -> tuple[bool, bool]:
+    """The descriptor's ``early_stop`` and ``syndrome`` for a stop rule of the model."""
+    return next(bits for bits, rule in STOP_BY_BITS.items() if rule == stop)

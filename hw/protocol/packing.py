@@ -1,14 +1,14 @@
 """Columns of values as stream beats, and back. Lane 0 is at the low end of a beat."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from esrl.hw.settings.design import Design
 from esrl.model.codes.code import Code
 from esrl.model.encoding.encoder import Encoder
 
@@ -59,74 +59,149 @@ def output_columns(code: Code) -> int:
     return int(Encoder(code.with_length(1)).info_positions.max()) // code.lifting_size + 1
 
 
-@dataclass(frozen=True)
-class Framing:
-    """How a design's streams carry the columns of a frame.
+class Framing(ABC):
+    """How a core's streams carry the columns of a frame.
 
-    A multi-engine core starts a new beat with each column. An unrolled one has a beat for each
-    batch or tail, with its first column lowest. The *sent* columns go from encoder to decoder. The
-    *message* columns go into the encoder and leave the decoder, as do the columns of soft output.
+    The *sent* columns go from encoder to decoder. The *message* columns go into the encoder and
+    leave the decoder, as do the columns of soft output. Columns come in *groups*, and each group
+    starts a new beat.
+
+    Attributes:
+        tails_differ: The group of a tail need not be as large as that of a batch.
     """
 
-    design: Design
+    tails_differ: ClassVar[bool]
 
     @property
+    @abstractmethod
     def sent_lanes(self) -> int:
         """Values in a beat of sent columns."""
-        design = self.design
-        if not design.unrolled:
-            return design.beat_lanes
-        widest = design.code.pruned(design.row_counts(design.code)[-1])
-        return max(sent_by_position(widest)) * design.lanes
 
     @property
+    @abstractmethod
     def message_lanes(self) -> int:
         """Values in a beat of message columns."""
-        design = self.design
-        return output_columns(design.code) * design.lanes if design.unrolled else design.beat_lanes
 
+    @abstractmethod
+    def sent_group(self, rows: int) -> tuple[int, int]:
+        """The sent columns in a group of a batch and in one of a tail, at a row count."""
+
+    @property
+    @abstractmethod
+    def message_group(self) -> int:
+        """The message columns in a group."""
+
+    @abstractmethod
+    def wording(self, lanes: int) -> tuple[str, str]:
+        """For a data sheet: what a beat of so many lanes carries, and what lies past its end."""
+
+    @abstractmethod
     def sent_beats(self, code: Code, columns: int) -> int:
         """The beats of a frame that sends this many columns."""
-        if self.design.unrolled:
-            return code.positions
-        return columns * -(-code.lifting_size // self.sent_lanes)
+
+    @abstractmethod
+    def pack_sent(self, code: Code, columns: NDArray[Any], bits: int) -> list[int]:
+        """A frame's (columns, Z) sent values as beats."""
+
+    @abstractmethod
+    def unpack_sent(self, code: Code, beats: Sequence[int], bits: int) -> NDArray[np.int16]:
+        """The (columns, Z) values in all beats of a frame."""
 
     def message_beats(self, code: Code, columns: int) -> int:
         """The beats of this many message columns."""
-        if self.design.unrolled:
-            return columns * code.lifting_size // self.message_lanes
-        return columns * -(-code.lifting_size // self.message_lanes)
+        group = self.message_group
+        return columns // group * -(-group * code.lifting_size // self.message_lanes)
+
+    def pack_message(self, columns: NDArray[Any], bits: int = 1) -> list[int]:
+        """The (columns, Z) values of whole batches as beats."""
+        groups = columns.reshape(-1, self.message_group * columns.shape[1])
+        return to_beats(groups, self.message_lanes, bits)
+
+    def unpack_message(self, beats: Sequence[int], size: int, bits: int = 1) -> NDArray[np.int16]:
+        """The (columns, Z) values in the beats of whole batches."""
+        groups = from_beats(beats, self.message_group * size, self.message_lanes, bits)
+        return groups.reshape(-1, size)
+
+
+@dataclass(frozen=True)
+class ColumnFraming(Framing):
+    """Each column starts a new beat, of ``beat_lanes`` values."""
+
+    beat_lanes: int
+    tails_differ = False
+
+    @property
+    def sent_lanes(self) -> int:
+        return self.beat_lanes
+
+    @property
+    def message_lanes(self) -> int:
+        return self.beat_lanes
+
+    def sent_group(self, rows: int) -> tuple[int, int]:
+        return 1, 1
+
+    @property
+    def message_group(self) -> int:
+        return 1
+
+    def wording(self, lanes: int) -> tuple[str, str]:
+        return f"{lanes} of them", "Each column starts a new beat."
+
+    def sent_beats(self, code: Code, columns: int) -> int:
+        return columns * -(-code.lifting_size // self.beat_lanes)
 
     def pack_sent(self, code: Code, columns: NDArray[Any], bits: int) -> list[int]:
-        """A frame's (columns, Z) sent values as beats."""
-        if not self.design.unrolled:
-            return to_beats(columns, self.sent_lanes, bits)
+        return to_beats(columns, self.beat_lanes, bits)
+
+    def unpack_sent(self, code: Code, beats: Sequence[int], bits: int) -> NDArray[np.int16]:
+        return from_beats(beats, code.lifting_size, self.beat_lanes, bits)
+
+
+@dataclass(frozen=True)
+class BatchFraming(Framing):
+    """A beat for each batch or tail, with its first column lowest. ``widest`` is the code at the
+    lowest rate that a frame may have."""
+
+    widest: Code
+    tails_differ = True
+
+    @property
+    def sent_lanes(self) -> int:
+        return max(sent_by_position(self.widest)) * self.widest.lifting_size
+
+    @property
+    def message_lanes(self) -> int:
+        return self.message_group * self.widest.lifting_size
+
+    def sent_group(self, rows: int) -> tuple[int, int]:
+        counts = sent_by_position(self.widest.pruned(rows))
+        return counts[0], counts[-1]
+
+    @property
+    def message_group(self) -> int:
+        return output_columns(self.widest)
+
+    def wording(self, lanes: int) -> tuple[str, str]:
+        return (
+            "the columns of one batch or tail, the first lowest",
+            "What a tail or a higher rate leaves over is spare.",
+        )
+
+    def sent_beats(self, code: Code, columns: int) -> int:
+        return code.positions
+
+    def pack_sent(self, code: Code, columns: NDArray[Any], bits: int) -> list[int]:
         beats = np.zeros((code.positions, self.sent_lanes), columns.dtype)
         beats[self._used(code)] = columns.ravel()
         return pack_words(beats, bits)
 
     def unpack_sent(self, code: Code, beats: Sequence[int], bits: int) -> NDArray[np.int16]:
-        """The (columns, Z) values in all beats of a frame."""
-        if not self.design.unrolled:
-            return from_beats(beats, code.lifting_size, self.sent_lanes, bits)
         values = unpack_words(beats, self.sent_lanes, bits)[self._used(code)]
         return values.reshape(-1, code.lifting_size)
 
-    def pack_message(self, columns: NDArray[Any], bits: int = 1) -> list[int]:
-        """The (columns, Z) values of whole batches as beats."""
-        lanes = self.message_lanes
-        return to_beats(
-            columns.reshape(-1, lanes) if self.design.unrolled else columns, lanes, bits
-        )
-
-    def unpack_message(self, beats: Sequence[int], size: int, bits: int = 1) -> NDArray[np.int16]:
-        """The (columns, Z) values in the beats of whole batches."""
-        if self.design.unrolled:
-            return unpack_words(beats, self.message_lanes, bits).reshape(-1, size)
-        return from_beats(beats, size, self.message_lanes, bits)
-
     def _used(self, code: Code) -> NDArray[np.bool_]:
-        """For each beat and lane of an unrolled core's frame, whether a value lies there."""
+        """For each beat and lane of a frame, whether a value lies there."""
         counts = np.array(sent_by_position(code))[:, None]
         return np.arange(self.sent_lanes) < counts * code.lifting_size
 

@@ -20,10 +20,10 @@ from amaranth.lib.wiring import In, Out
 
 from esrl.hw.rtl import clock_gates
 from esrl.hw.rtl.memories import ram_verilog, rom_verilog
-from esrl.hw.rtl.ports import connections, port_at, port_members
+from esrl.hw.rtl.ports import connections, port_at
 from esrl.hw.rtl.wires import index_shape
 from esrl.hw.tools.yosys import run_yosys
-from esrl.hw.verilog.description import Description, describe
+from esrl.hw.verilog.description import Description, describe, port_members
 from esrl.hw.verilog.writer import write_modules
 from esrl.model.support.errors import EsrlError
 

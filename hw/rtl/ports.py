@@ -9,16 +9,13 @@ from amaranth.lib import wiring
 from amaranth.lib.data import Layout, View
 from amaranth.lib.wiring import In, Out
 
+from esrl.hw.verilog.description import port_members
+
 OPEN = object()
 """In place of a net: this output is left open on purpose. A number ties an input off."""
 
 _Part = TypeVar("_Part", bound=wiring.Component)
 _Path = tuple[str, ...]
-
-
-def port_members(signature: wiring.Signature) -> Iterator[tuple[_Path, wiring.Member]]:
-    """Every port, with those of streams and other bundles under their own paths."""
-    return ((path, member) for path, member in signature.members.flatten() if member.is_port)
 
 
 def port_at(owner: object, path: _Path) -> Value:

@@ -116,6 +116,8 @@ class Architecture(ABC):
     its length and lifting size."""
 
     roles: Roles
+    iteration_heading = "Cycles an iteration"
+    """What a table calls `iteration_cycles`."""
 
     def __init__(self, design: Design) -> None:
         self.design = design

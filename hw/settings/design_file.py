@@ -8,7 +8,9 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from esrl.hw.settings.design import MAX_CODES, Design, refuse_for_unrolled, usual_iterations
+from esrl.hw.settings.design import Design, usual_iterations
+from esrl.hw.settings.limits import MAX_CODES
+from esrl.hw.settings.parts import contract_of
 from esrl.hw.settings.pipeline import Pipeline
 from esrl.model.codes.code import Code
 from esrl.model.decoding.settings import FixedPoint
@@ -139,9 +141,9 @@ def read_design(
         return {f.name: settings[f.name] for f in fields(owner) if f.name in settings}
 
     try:
-        if settings.get("architecture") == "unrolled":
-            # A design cannot tell their default values from their absence.
-            refuse_for_unrolled(sorted(settings.keys() & {"pipeline_depth", "layers_in_flight"}))
+        # A design cannot tell their default values from their absence.
+        contract = contract_of(settings.get("architecture", Design.architecture))
+        contract.refuse(sorted(settings.keys() & {"pipeline_depth", "layers_in_flight"}))
         codes = _read_codes(settings, load_code, path.parent)
         settings.setdefault("name", path.stem)
         settings.setdefault("iterations", usual_iterations(codes))

@@ -33,6 +33,7 @@ class Unrolled(Architecture):
         port_drivers=("intake", "outlet", "encoder_intake", "encoder_outlet"),
         arithmetic=("accumulate", "finish"),
     )
+    iteration_heading = "Latency of an iteration"
 
     @cached_property
     def plan(self) -> Plan:

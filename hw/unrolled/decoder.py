@@ -11,11 +11,11 @@ from amaranth.lib.data import View
 from amaranth.lib.wiring import In, Out
 
 from esrl.hw.protocol.interface import Error
-from esrl.hw.protocol.packing import Framing
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.streams import BeatFormat
 from esrl.hw.rtl.wires import lanes_of, mask, named, pick
-from esrl.hw.settings.design import MAX_LENGTH, Design
+from esrl.hw.settings.design import Design
+from esrl.hw.settings.limits import MAX_LENGTH
 from esrl.hw.unrolled.check import Check, CheckShape
 from esrl.hw.unrolled.plan import Layer, Line, Plan, Source
 from esrl.hw.unrolled.registers import Delay
@@ -63,7 +63,7 @@ class Decoder(Shell):
     """
 
     def __init__(self, plan: Plan, library: Library) -> None:
-        design, framing = plan.design, Framing(plan.design)
+        design, framing = plan.design, plan.design.framing
         beats = (
             BeatFormat(framing.sent_lanes, framing.sent_lanes, design.fixed_point.channel_bits),
             BeatFormat(framing.message_lanes, framing.message_lanes, 1),

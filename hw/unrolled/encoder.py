@@ -6,7 +6,6 @@ from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib.data import View
 
 from esrl.hw.protocol.interface import Error
-from esrl.hw.protocol.packing import Framing
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.streams import BeatFormat
 from esrl.hw.rtl.wires import lanes_of, mask, named, state, xor_tree
@@ -28,7 +27,7 @@ class Encoder(Shell):
     """
 
     def __init__(self, design: Design, library: Library) -> None:
-        framing = Framing(design)
+        framing = design.framing
         beats = [BeatFormat(n, n, 1) for n in (framing.message_lanes, framing.sent_lanes)]
         self.code = design.code.pruned(design.row_counts(design.code)[-1])
         super().__init__(design, library, (beats[0], beats[1]), ENCODER_LATENCY, ENCODER_LATENCY)

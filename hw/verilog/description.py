@@ -11,8 +11,6 @@ from amaranth.hdl import Fragment, ShapeLike
 from amaranth.lib import wiring
 from amaranth.lib.data import Layout
 
-from esrl.hw.rtl.ports import port_members
-
 _SPELLINGS = {"→": "->", "×": "x", "±": "+-", "−": "-", "…": "...", "ω": "omega", "`": ""}
 
 
@@ -47,6 +45,11 @@ class Description:
     parts: dict[str, str] = field(default_factory=dict)
     notes: dict[str, str] = field(default_factory=dict)
     registers: set[str] = field(default_factory=set)
+
+
+def port_members(signature: wiring.Signature) -> Iterator[tuple[tuple[str, ...], wiring.Member]]:
+    """Every port, with those of streams and other bundles under their own paths."""
+    return ((path, member) for path, member in signature.members.flatten() if member.is_port)
 
 
 def leaves(name: str, shape: ShapeLike, offset: int = 0) -> Iterator[tuple[str, int, int]]:

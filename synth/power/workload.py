@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from esrl.hw.protocol.interface import Descriptor, Status
-from esrl.hw.protocol.packing import Framing, output_columns
+from esrl.hw.protocol.packing import output_columns
 from esrl.hw.seam.core import Core
 from esrl.hw.settings.design import Design
 from esrl.model.analysis.capacity import capacity_limit_db
@@ -94,7 +94,7 @@ class _Frame:
 
 def _frames(core: Core, code: Code, workload: Workload) -> Iterator[_Frame]:
     design, rng, encoder = core.design, np.random.default_rng(workload.seed), Encoder(code)
-    size, framing, fixed = code.lifting_size, Framing(design), design.fixed_point
+    size, framing, fixed = code.lifting_size, design.framing, design.fixed_point
     decoder = Decoder(code, design.settings(early_stop=workload.early_stop))
     asked = Descriptor(rows=code.rows, iterations=design.iterations, early_stop=workload.early_stop)
     assert workload.ebn0_db is not None

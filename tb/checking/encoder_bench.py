@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from esrl.hw.protocol.interface import Descriptor, Error, Status
-from esrl.hw.protocol.packing import Framing
 from esrl.hw.seam.architecture import Architecture, steady_interval
 from esrl.hw.seam.core import Core
 from esrl.model.encoding.encoder import Encoder
@@ -28,11 +27,12 @@ class EncoderOracle(Oracle):
         self.load(self.design.codes[:1])
 
     def refusal(self, asked: Descriptor) -> Error:
+        first_rows = asked.rows if self.design.contract.takes_increments else 1
         faults = {
             Error.NO_CODE: asked.code != 0,
             Error.BAD_RATE: asked.rows not in self.design.row_counts(self.design.code),
             Error.BAD_FIELD: asked.lifting_size not in (0, self.design.code.lifting_size),
-            Error.BAD_INCREMENT: asked.first_row >= (1 if self.design.unrolled else asked.rows),
+            Error.BAD_INCREMENT: asked.first_row >= first_rows,
         }
         return next((error for error, fault in faults.items() if fault), Error.NONE)
 
@@ -68,11 +68,11 @@ class EncoderTraffic:
         }
         chosen |= {"code": 0, "rows": rows, "first_row": choose([0, choose(rows or 1)])}
         chosen |= {"length": choose([0, 1, 2, 3]), "lifting_size": choose([0, code.lifting_size])}
-        if design.unrolled:  # It sends no increments.
+        if not design.contract.takes_increments:
             chosen["first_row"] = 0
         asked = Descriptor(**{name: int(value) for name, value in (chosen | fields).items()})
         columns = (code.columns - code.rows) * (asked.length or code.coupling_length)
-        framing = Framing(design)
+        framing = design.framing
         count = beats or max(framing.message_beats(code, columns) + surplus, 1)
         width = -(-framing.message_lanes // 8)
         words = [int.from_bytes(self.rng.bytes(width)) for _ in range(count)]

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from esrl.hw.protocol.interface import Descriptor, Error, Status
-from esrl.hw.protocol.packing import Framing, output_columns
+from esrl.hw.protocol.packing import output_columns
 from esrl.hw.settings.design import Design
 from esrl.model.codes.code import Code
 from esrl.model.decoding.decoder import Decoder
@@ -81,7 +81,7 @@ class Oracle:
     """Follows a core from frame to frame: which codes are loaded, and what each process holds."""
 
     def __init__(self, design: Design) -> None:
-        self.design, self.framing = design, Framing(design)
+        self.design, self.framing = design, design.framing
         self._settings = cache(design.settings)
         self._waiting = defaultdict[tuple, list[tuple[Answer, int, Error, NDArray[Any]]]](list)
         self._waiting_values = 0

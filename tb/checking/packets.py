@@ -16,7 +16,7 @@ from esrl.hw.dma.packets import (
     padded_bytes,
 )
 from esrl.hw.protocol.interface import Descriptor, Error, Status
-from esrl.hw.protocol.packing import Framing, pack_words, unpack_words
+from esrl.hw.protocol.packing import pack_words, unpack_words
 from esrl.hw.protocol.registers import IDENTITY, REGISTERS
 from esrl.hw.seam.architecture import Architecture
 from esrl.model.codes.code import Code
@@ -96,7 +96,7 @@ class PacketScenario(Scenario):
 
     def reply(self, number: int) -> bytes:
         """The packet that is due for a frame."""
-        frame, framing, body = self.frames[number], Framing(self.design), b""
+        frame, framing, body = self.frames[number], self.design.framing, b""
         if code := frame.answer.code:
             beats, bits = frame.answer.beats, self.outgoing.bits
             if self.encodes:

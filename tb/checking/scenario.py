@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from esrl.hw.protocol.interface import Descriptor
-from esrl.hw.protocol.packing import Framing
 from esrl.hw.protocol.registers import RegisterMap
 from esrl.hw.seam.architecture import Architecture
 from esrl.hw.settings.design import Design
@@ -83,7 +82,7 @@ class Scenario:
         code, design = self.code(asked), self.design
         columns = np.reshape(channel, (-1, code.lifting_size))
         sent = columns[arriving_columns(code, asked.first_row)]
-        return Framing(design).pack_sent(code, sent, design.fixed_point.channel_bits)
+        return design.framing.pack_sent(code, sent, design.fixed_point.channel_bits)
 
     def send(self, asked: Descriptor, channel: NDArray[Any]) -> Answer:
         return self.send_beats(asked, self.beats(asked, channel))

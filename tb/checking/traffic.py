@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from esrl.hw.protocol.interface import Descriptor
-from esrl.hw.protocol.packing import Framing
 from esrl.hw.protocol.registers import IDENTITY, REGISTERS
 from esrl.model.codes.code import Code
 from esrl.model.codes.plan import LayerPlan
@@ -337,7 +336,7 @@ class Traffic:
 
     def padding(self) -> None:
         """Random bits in all of ``tdata``, also where no value lies."""
-        width = -(-Framing(self.design).sent_lanes * self.design.fixed_point.channel_bits // 8)
+        width = -(-self.design.framing.sent_lanes * self.design.fixed_point.channel_bits // 8)
         for _ in range(2):
             asked = self.descriptor()
             beats = self.scenario.beats(asked, np.zeros(self.scenario.code(asked).code_bits))

@@ -16,7 +16,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from esrl.hw.assembly.building import architecture_of
 from esrl.hw.protocol.interface import Descriptor, Status
-from esrl.hw.protocol.packing import Framing
 from esrl.hw.settings.design import Design
 from esrl.model.support.errors import EsrlError
 from esrl.tb.checking.oracle import arriving_columns, frame_code
@@ -100,7 +99,7 @@ class CoreDriver:
                 "design.fixed_point.quantise makes them"
             )
         columns = values.reshape(-1, code.lifting_size)[arriving_columns(code, asked.first_row)]
-        beats = Framing(design).pack_sent(code, columns, design.fixed_point.channel_bits)
+        beats = design.framing.pack_sent(code, columns, design.fixed_point.channel_bits)
         self._sent += 1
         self._lifting_sizes[asked.tag] = code.lifting_size
         await self.source.send(AxiStreamFrame(beats, tuser=asked.pack()))
@@ -113,7 +112,7 @@ class CoreDriver:
             return Reply(status, np.zeros(0, np.int16))
         size = self._lifting_sizes.get(status.tag, design.lanes)
         bits = design.fixed_point.posterior_bits if design.soft_output else 1
-        return Reply(status, Framing(design).unpack_message(frame.tdata, size, bits).ravel())
+        return Reply(status, design.framing.unpack_message(frame.tdata, size, bits).ravel())
 
     def _descriptor(self, fields: dict[str, int]) -> Descriptor:
         design, widths = self.design, Descriptor.widths()

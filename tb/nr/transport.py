@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from esrl.hw.assembly.building import build_decoder
 from esrl.hw.nr.common.interface import BlockDescriptor, code_numbers, decoder_rows
 from esrl.hw.nr.cores import LinkCore, build_nr_receiver, build_nr_sender, check_has_link
-from esrl.hw.settings.design import MAX_ITERATIONS, Design
+from esrl.hw.settings.design import Design
+from esrl.hw.settings.limits import MAX_ITERATIONS
 from esrl.model.decoding.gain import find_levels
 from esrl.model.support.errors import EsrlError
 from esrl.model.support.progress import Progress, no_progress

@@ -13,6 +13,7 @@ import numpy as np
 
 from esrl.hw.protocol.interface import Error
 from esrl.hw.settings.design import DMA_BYTES, LAYER_STAGES, MESSAGE_MEMORIES, Design
+from esrl.hw.settings.parts import ARCHITECTURES, DEFAULT_ARCHITECTURE
 from esrl.model.decoding.check_rules import RULES, SumProduct
 from esrl.tb.checking.cosim import Outcome
 from esrl.tb.regression.exercise import Exercise
@@ -63,16 +64,29 @@ def _cases(name: str, meaning: str, **cases: Callable[..., Any]) -> Item:
     return Item(name, meaning, value, tuple(cases))
 
 
-def _architecture(design: Design) -> str:
-    if design.unrolled:
-        return "unrolled"
+def _has(design: Design, setting: str) -> bool:
+    return setting not in design.contract.lacks
+
+
+def _coupling_widths(architecture: str) -> Item:
+    return Item(
+        architecture,
+        f"An {architecture} core with each ω from 0 to 2",
+        lambda design: {design.architecture: design.coupling_width}.get(architecture),
+        (0, 1, 2),
+    )
+
+
+def _shape(design: Design) -> str | None:
+    if not _has(design, "window"):
+        return None
     shape = "window" if design.window else "double" if design.double_buffer else "single"
     output = "soft" if design.soft_output else "hard"
     tables = "programmable" if design.programmable else "fixed"
     return f"{shape},{tables},{output},{'harq' if design.harq_processes else 'plain'}"
 
 
-_ARCHITECTURES = tuple(
+_SHAPES = tuple(
     f"{shape},{tables},{output},{harq}"
     for shape in ("single", "double", "window")
     for tables in ("fixed", "programmable")
@@ -84,16 +98,11 @@ _DESIGN_ITEMS = (
     Item(
         "architecture",
         "Buffering or window × fixed or programmable × hard or soft output × HARQ or none",
-        _architecture,
-        _ARCHITECTURES,
+        _shape,
+        _SHAPES,
     ),
     _setting("coupling_width", "ω from 0 to 2", range(3)),
-    Item(
-        "unrolled",
-        "An unrolled core with each ω from 0 to 2",
-        lambda design: design.coupling_width if design.unrolled else None,
-        (0, 1, 2),
-    ),
+    *(_coupling_widths(name) for name in ARCHITECTURES if name != DEFAULT_ARCHITECTURE),
     _setting("layer_stages", "Each number of stages in an unrolled layer", LAYER_STAGES),
     _setting("length", "L from 1 to 12", range(1, 13)),
     _cases(
@@ -123,10 +132,12 @@ _DESIGN_ITEMS = (
     _cases(
         "stream_lanes",
         "A beat of a whole column, of one value, of a divisor of Z, of no divisor",
-        column=lambda design: not design.unrolled and design.beat_lanes == design.lanes,
+        column=lambda design: _has(design, "stream_lanes") and design.beat_lanes == design.lanes,
         one=lambda design: design.beat_lanes == 1,
-        divisor=lambda design: not design.unrolled and design.lanes % design.beat_lanes == 0,
-        ragged=lambda design: not design.unrolled,
+        divisor=lambda design: (
+            _has(design, "stream_lanes") and design.lanes % design.beat_lanes == 0
+        ),
+        ragged=lambda design: _has(design, "stream_lanes"),
     ),
 )
 

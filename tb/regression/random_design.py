@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import fields, replace
 from typing import Any
 
-from esrl.hw.settings.design import DMA_BYTES, LAYER_STAGES, NOT_UNROLLED, Design
+from esrl.hw.settings.design import DMA_BYTES, LAYER_STAGES, Design
 from esrl.hw.settings.pipeline import MIN_DEPTH, OPTIONAL_REGISTERS, Pipeline
 from esrl.model.codes.code import Code
 from esrl.model.codes.plan import MAX_LAST_SCALES, SCALE_UNIT, LayerPlan
@@ -163,12 +163,13 @@ def with_random_plans(code: Code, rng: random.Random, scales: list[int]) -> Code
 
 
 def design_facts(design: Design) -> dict[str, Any]:
-    """The settings, under the names of a design file, and the size of the codes."""
+    """The settings, under the names of a design file, and the size of the codes. A setting that
+    the architecture lacks is None."""
     fixed, pipeline = design.fixed_point, design.pipeline
     settings = "iterations window step double_buffer soft_output harq_processes programmable"
     facts = {
         "architecture": design.architecture,
-        "layer_stages": design.stages if design.unrolled else None,
+        "layer_stages": design.stages,
         "codes": len(design.codes),
         "lifting_size": design.lanes,
         "coupling_width": design.coupling_width,
@@ -185,4 +186,4 @@ def design_facts(design: Design) -> dict[str, Any]:
         "clock_gating": design.clock_gating,
         **{name: getattr(design, name) for name in settings.split()},
     }
-    return facts | dict.fromkeys(facts.keys() & NOT_UNROLLED.keys() if design.unrolled else ())
+    return facts | dict.fromkeys(facts.keys() & design.contract.lacks.keys())

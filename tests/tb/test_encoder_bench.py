@@ -8,10 +8,11 @@ import pytest
 from esrl.designs.catalog import load_code
 from esrl.designs.families import FAMILIES
 from esrl.hw.assembly.building import build_decoder, build_encoder
+from esrl.hw.encoder.limits import check_encodable
 from esrl.hw.encoder.top import encoder_cycles
 from esrl.hw.protocol.interface import Descriptor
 from esrl.hw.protocol.packing import from_beats, to_beats
-from esrl.hw.settings.design import Design, check_encodable
+from esrl.hw.settings.design import Design
 from esrl.model.codes.nr import nr_code
 from esrl.model.codes.random_code import random_code
 from esrl.model.support.errors import EsrlError
@@ -58,7 +59,7 @@ def test_a_code_that_needs_more_is_refused():
     with pytest.raises(EsrlError, match=r"not lower triangular.* no dual diagonal"):
         Design(name="ar4ja", codes=(load_code("ccsds-ar4ja-1024-r12"),), encoder=True)
     with pytest.raises(EsrlError, match="nr-bg1-z8 are not lower triangular"):
-        check_encodable(nr_code(1, 8), unrolled=True)
+        check_encodable(nr_code(1, 8), dual_diagonal=False)
 
 
 def test_a_harq_exchange_runs_from_encoder_verilog_through_noise_to_decoder_verilog():

@@ -128,7 +128,7 @@ def _open(source: str, sizes: list[int]) -> tuple["Design", Callable[[int], "Cod
 def _at_size(code: "Code", size: int) -> "Code":
     """The shipped member of the same family, or else the same protograph lifted afresh."""
     from esrl.designs.catalog import load_code, shipped_codes
-    from esrl.hw.settings.design import MAX_LIFTING_SIZE
+    from esrl.hw.settings.limits import MAX_LIFTING_SIZE
     from esrl.model.construction.lifting import lift
 
     family = re.sub(r"-z\d+$", "", code.name)

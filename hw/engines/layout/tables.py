@@ -12,7 +12,7 @@ from esrl.hw.engines.layout.geometry import Geometry
 from esrl.hw.engines.schedule.proven import proven_bypass, proven_schedule, structure
 from esrl.hw.engines.schedule.schedule import scheduled_passes
 from esrl.hw.protocol.packing import output_columns
-from esrl.hw.settings.design import check_buildable
+from esrl.hw.settings.limits import check_buildable
 from esrl.model.codes.code import Code
 from esrl.model.support.errors import EsrlError
 

@@ -18,7 +18,8 @@ from esrl.hw.nr.common.packets import DESCRIPTOR, ERROR
 from esrl.hw.protocol.interface import Error
 from esrl.hw.rtl.streams import first_error
 from esrl.hw.rtl.wires import delayed, mask, named, pick, resized, state
-from esrl.hw.settings.design import MAX_CODES, Design
+from esrl.hw.settings.design import Design
+from esrl.hw.settings.limits import MAX_CODES
 from esrl.model.codes.nr import nr_code
 from esrl.model.transport.crc import BLOCK_CRCS
 from esrl.model.transport.rate_matching import MODULATION_ORDERS, VERSION_STARTS

@@ -1,0 +1,47 @@
+"""The largest code that any core can hold."""
+
+from esrl.model.codes.code import Code
+from esrl.model.support.errors import EsrlError
+
+# The first three follow from the eight-bit fields of the frame descriptor.
+MAX_ROWS = MAX_LENGTH = MAX_ITERATIONS = 255
+MAX_COLUMNS = 512
+MAX_EDGES = 4096
+MAX_LIFTING_SIZE = 4095
+MAX_CODES = 64
+
+
+def check_buildable(code: Code) -> None:
+    """Refuse a code that the core cannot hold, and say why."""
+    if code.lifting_size == 1:
+        raise EsrlError(
+            f"{code.name} is not made of single circulant blocks, and the core works on one "
+            "circulant a cycle; the code can be simulated but not built"
+        )
+    if code.shortened_bits:
+        raise EsrlError(
+            f"{code.name} has shortened bits, and a core can only leave out whole columns of "
+            f"Z = {code.lifting_size} bits, in a single block; build it unshortened, and give it "
+            "the largest input value for each shortened bit"
+        )
+    if code.punctured_bits:
+        raise EsrlError(
+            f"{code.name} has bits {code.punctured_bits[0][0]}:{code.punctured_bits[0][1]} "
+            f"punctured, and a core can only leave out whole columns of Z = {code.lifting_size} "
+            "bits that every batch and every rate has; build it with these bits, and give it 0 "
+            "for each"
+        )
+    for what, value, limit in (
+        ("block rows", code.rows, MAX_ROWS),
+        ("block columns", code.columns, MAX_COLUMNS),
+        ("circulants", len(code.edges), MAX_EDGES),
+        ("batches", code.coupling_length, MAX_LENGTH),
+        ("lanes", code.lifting_size, MAX_LIFTING_SIZE),
+    ):
+        if value > limit:
+            raise EsrlError(f"{code.name} has {value} {what}; the core's limit is {limit}")
+
+
+def check_range(name: str, value: int, low: int, high: int) -> None:
+    if not low <= value <= high:
+        raise EsrlError(f"{name} = {value} is out of range; use {low} to {high}")

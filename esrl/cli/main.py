@@ -34,10 +34,12 @@ from esrl.cli.listing import list_
 from esrl.cli.shared.code_options import with_code_options
 from esrl.cli.shared.common import stderr
 from esrl.cli.shared.outputs import with_guarded_files
+from esrl.cli.shared.repeats import WarningOfRepeats
 from esrl.hw.tools.process import end_tools
 from esrl.model.support.errors import EsrlError
 
 app = typer.Typer(
+    cls=WarningOfRepeats,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -90,7 +92,7 @@ for command in COMMANDS:
     app.command(command.__name__.rstrip("_"))(with_guarded_files(with_code_options(command)))
 for entry in nr.registered_commands:
     entry.callback = entry.callback and with_guarded_files(entry.callback)
-app.add_typer(nr, name="nr")
+app.add_typer(nr, name="nr", cls=WarningOfRepeats)
 
 
 def main() -> None:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from esrl.model.analysis.capacity import capacity_limit_db
 from esrl.model.analysis.thresholds import Threshold, nr_thresholds, thresholds, unpunctured
 from esrl.model.codes.code import Code
+from esrl.report.curve_plots import plain_legend
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _SPREADS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#999999")
@@ -98,11 +99,8 @@ def threshold_figure(code: Code, workers: int | None = None) -> Figure:
         bottom.plot(table[:, 0], table[:, 2], style, **look)
     rates = np.linspace(*np.clip(top.get_xlim(), 0.01, 0.94))
     top.plot(rates, [capacity_limit_db(rate) for rate in rates], "k:", linewidth=1)
-    # Set afterwards, because Matplotlib reads "$" as a formula and hides a leading "_".
-    legend = top.legend(top.lines, ["-"] * len(top.lines), fontsize="small")
     labels = [*(label for label, _, _ in curves), "BPSK capacity"]
-    for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set(text=label, parse_math=False)
+    plain_legend(top, list(zip(top.lines, labels, strict=True)))
     top.set(ylabel="threshold Eb/N0 (dB)", title="RCA thresholds")
     bottom.set(ylabel="gap to capacity (dB)", xlabel="rate", ylim=(0, None))
     top.grid(alpha=0.4)

@@ -1,5 +1,6 @@
 """The report of ``esrl run``: one HTML page that needs no other file."""
 
+from dataclasses import replace
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -7,6 +8,7 @@ from matplotlib.figure import Figure
 from esrl.delivery.datasheet import design_settings
 from esrl.delivery.sources import release
 from esrl.hw.seam.core import Core
+from esrl.model.curves.simulation import Simulation
 from esrl.report import html
 from esrl.report.code_plots import protomatrix_figure
 from esrl.report.curve_plots import error_rate_figure
@@ -14,7 +16,7 @@ from esrl.report.schedule_plot import schedule_figure
 from esrl.report.tables import COLUMNS, figure_table, verification_rows
 
 
-def render_report(core: Core, summary: dict[str, Any]) -> str:
+def render_report(core: Core, summary: dict[str, Any], curves: list[Simulation]) -> str:
     """``summary`` is what ``esrl run --json`` prints."""
     design, synth = core.design, summary["synth"]
     counts = design.row_counts(design.code)
@@ -37,7 +39,7 @@ def render_report(core: Core, summary: dict[str, Any]) -> str:
             html.text("The Verilog ran on Verilator, and every posterior equalled the model's."),
             html.table(("Co-simulation", "Measured"), verification_rows(summary["verify"])),
         ],
-        "Error rate": _error_rates(summary["curves"], design.iterations),
+        "Error rate": _error_rates(curves, design.iterations),
         "Schedule": [
             html.text("One iteration: each column from its read to its write."),
             *schedules,
@@ -69,12 +71,12 @@ def _cards(summary: dict[str, Any]) -> str:
     return f'<div class="cards">{parts}</div>\n'
 
 
-def _error_rates(curves: list[dict[str, Any]], iterations: int) -> list[str]:
-    labelled = [(f"rate {curve['rate']:.2f}", curve["points"]) for curve in curves]
+def _error_rates(runs: list[Simulation], iterations: int) -> list[str]:
+    labelled = [replace(run.curve(), label=f"rate {run.link.rate:.2f}") for run in runs]
     rows = (
-        (label, f"{p['ebn0_db']:.2f}", f"{p['frames']:,}", p["frame_errors"], f"{p['fer']:.2g}")
-        for label, points in labelled
-        for p in points
+        (curve.label, f"{p.ebn0_db:.2f}", f"{p.frames:,}", p.frame_errors, f"{p.fer:.2g}")
+        for curve in labelled
+        for p in curve.points
     )
     counts = html.table(("Curve", "Eb/N0, dB", "Frames", "Errors", "FER"), rows, figures=True)
     return [

@@ -5,7 +5,8 @@ from dataclasses import replace
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from esrl.model.link.results import point_summary
+from esrl.model.curves.curve import ErrorCurve
+from esrl.model.link.results import curve_point
 from esrl.report.comparison import comparison_figure
 from esrl.report.curve_plots import draw_error_rates
 from esrl.study import block_codes
@@ -40,7 +41,7 @@ def _draw(axes: Axes, results: StudyResults, title: str, curves: dict[str, Serie
         # A search also leaves points at which every frame fails, and probes that it gave up.
         points = [p for p in results.points(series) if p.frame_errors >= 10 and p.fer < 1]
         link = results.link(series)
-        drawn.append((label, [point_summary(link, point) for point in points if link]))
+        drawn.append(ErrorCurve(label, [curve_point(link, point) for point in points if link]))
     draw_error_rates(axes, drawn, title=title)
     axes.minorticks_off()
 

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from fnmatch import fnmatchcase
 from functools import partial
 from pathlib import Path
@@ -13,7 +13,7 @@ from esrl.model.analysis.capacity import capacity_limit_db
 from esrl.model.analysis.rca import Evolution
 from esrl.model.analysis.thresholds import unpunctured
 from esrl.model.codes.nr import nr_code
-from esrl.model.link.harq import simulate_harq
+from esrl.model.curves.harq import simulate_harq
 from esrl.model.link.link import Link
 from esrl.model.link.points import Point, StopRule
 from esrl.model.link.search import Crossing, find_crossing
@@ -94,9 +94,9 @@ class StudyResults(Ledger):
             return None
 
         def simulate() -> list[dict]:
-            assert workers is not None
-            run = partial(simulate_harq, link, study.HARQ_ROUNDS, frames=study.HARQ_FRAMES)
-            return [run(esn0_db, workers=workers).summary(link) for esn0_db in study.HARQ_ESN0_DB]
+            snrs, rounds, frames = study.HARQ_ESN0_DB, study.HARQ_ROUNDS, study.HARQ_FRAMES
+            run = simulate_harq(link, snrs, rounds=rounds, frames=frames, workers=workers)
+            return list(map(asdict, run.points))
 
         return facts(f"harq/{side}", link.fingerprint + link.code.fingerprint[:16], simulate)
 

@@ -1,6 +1,7 @@
 """The counts at one Eb/N0, and when counting stops."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, fields
+from typing import Any
 
 from scipy.special import betaincinv
 
@@ -74,3 +75,51 @@ class Point:
 
     def meets(self, stop: StopRule) -> bool:
         return self.frame_errors >= stop.errors or self.frames >= stop.frames
+
+
+@dataclass(frozen=True, kw_only=True)
+class CurvePoint:
+    """The error rates at one SNR. What is not known is None.
+
+    Args:
+        ebn0_db: Eb/N0.
+        frames: Frames that were counted.
+        frame_errors: Those with a wrong information bit.
+        fer: The frame error rate.
+        fer_low: The lower end of its 95% interval.
+        fer_high: The upper end.
+        ber: The error rate of the information bits.
+        mean_iterations: Those of a codeword.
+        counts: All that a campaign counted here.
+        esn0_db: The SNR of a symbol.
+        probability: That of a flip or an erasure, on a binary channel.
+        system_rate: With HARQ, K over the mean number of bits that were sent.
+        throughput: With HARQ, the information bits that a symbol delivers.
+        estimated: The rates are estimates, and were not counted.
+    """
+
+    ebn0_db: float | None = None
+    frames: int | None = None
+    frame_errors: int | None = None
+    fer: float | None = None
+    fer_low: float | None = None
+    fer_high: float | None = None
+    ber: float | None = None
+    mean_iterations: float | None = None
+    counts: Point | None = None
+    esn0_db: float | None = None
+    probability: float | None = None
+    system_rate: float | None = None
+    throughput: float | None = None
+    estimated: bool = False
+
+    def to_json(self) -> dict[str, Any]:
+        """What is known, in one flat object."""
+        body: dict[str, Any] = {}
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if isinstance(value, Point):
+                body |= asdict(value)
+            elif value is not None and value is not False:
+                body[field.name] = value
+        return body

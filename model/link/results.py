@@ -17,9 +17,9 @@ from esrl.model.decoding.settings import DecoderSettings, FixedPoint
 from esrl.model.link.campaign import Curve
 from esrl.model.link.channels.modulation import BINARY_CHANNELS, probability_at
 from esrl.model.link.link import Link
-from esrl.model.link.points import KEPT_FAILURES, MAX_FRAMES, Point, check_db
+from esrl.model.link.points import KEPT_FAILURES, MAX_FRAMES, CurvePoint, Point, check_db
 from esrl.model.support.errors import EsrlError
-from esrl.model.support.files import read_json, write_json, write_text
+from esrl.model.support.files import check_file, read_json, write_json, write_text
 
 KIND, VERSION = "esrl-campaign", 1
 MAX_REPLAY_BYTES = 256 << 20
@@ -53,30 +53,51 @@ def link_summary(link: Link) -> dict[str, Any]:
     }
 
 
-def point_summary(link: Link, point: Point) -> dict[str, Any]:
-    """A point's counts, and the rates that follow from them. The interval is at 95%."""
-    counts, (low, high) = asdict(point), point.interval()
-    return {
-        **{name: counts.pop(name) for name in ("ebn0_db", "frames", "frame_errors")},
-        "fer": point.fer,
-        "fer_low": low,
-        "fer_high": high,
-        "ber": point.bit_errors / (point.frames * link.info_bits),
-        "mean_iterations": point.iterations / (point.frames * link.blocks),
-        **counts,
-        **channel_summary(link, point.ebn0_db),
-    }
+def curve_point(link: Link, point: Point) -> CurvePoint:
+    """The rates that follow from a point's counts."""
+    (low, high), channel = point.interval(), channel_summary(link, point.ebn0_db)
+    return CurvePoint(
+        ebn0_db=point.ebn0_db,
+        frames=point.frames,
+        frame_errors=point.frame_errors,
+        fer=point.fer,
+        fer_low=low,
+        fer_high=high,
+        ber=point.bit_errors / (point.frames * link.info_bits),
+        mean_iterations=point.iterations / (point.frames * link.blocks),
+        counts=point,
+        esn0_db=channel["esn0_db"],
+        probability=channel.get("probability"),
+    )
 
 
 def channel_summary(link: Link, ebn0_db: float | None) -> dict[str, float | None]:
     """An Eb/N0 as Es/N0, and on a binary channel as the probability of a flip or an erasure."""
-    names = ["esn0_db", *["probability"] * (link.channel in BINARY_CHANNELS)]
+    binary = link.channel in BINARY_CHANNELS
     if ebn0_db is None:
-        return dict.fromkeys(names)
+        return dict.fromkeys(("esn0_db", "probability") if binary else ("esn0_db",))
     # Rounded, so that a point has the value that it was asked for by.
     esn0_db = ebn0_db + link.symbol_gain_db
-    values = round(esn0_db, 5) + 0.0, float(f"{probability_at(esn0_db, link.channel):.5g}")
-    return dict(zip(names, values, strict=False))
+    summary: dict[str, float | None] = {"esn0_db": round(esn0_db, 5) + 0.0}
+    if binary:
+        summary["probability"] = float(f"{probability_at(esn0_db, link.channel):.5g}")
+    return summary
+
+
+def is_table(path: Path) -> bool:
+    """Whether a result file is CSV, and not JSON."""
+    if path.suffix.lower() not in (".json", ".csv") or path.is_dir():
+        raise EsrlError(f"the output {path} must be a file that ends in .json or .csv")
+    return path.suffix.lower() == ".csv"
+
+
+def result_files(names: Sequence[Path | str]) -> list[Path]:
+    """The files that a run will write, checked before any work is done."""
+    paths = [Path(names)] if isinstance(names, Path | str) else [*map(Path, names)]
+    for path in paths:
+        is_table(path)
+        check_file(path)
+    return paths
 
 
 def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
@@ -101,7 +122,7 @@ def write_results(path: Path, link: Link, curve: Curve) -> None:
         profile["mappings"] = [[*key, list(order)] for key, order in sorted(mappings.items())]
     body = {
         **link_summary(link),
-        "points": [point_summary(link, point) for point in curve.sorted_points()],
+        "points": [curve_point(link, point).to_json() for point in curve.sorted_points()],
         "probe": curve.probe,
         "erased": [link.erased.start, link.erased.stop],
         "blocks": link.blocks,

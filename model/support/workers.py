@@ -4,7 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, TypeVar
 
 from esrl.model.support.errors import EsrlError
@@ -82,6 +82,11 @@ def available_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def as_workers(workers: Workers | int | None) -> AbstractContextManager[Workers]:
+    """For a function that takes open workers, or a number of threads to start for itself."""
+    return nullcontext(workers) if isinstance(workers, Workers) else open_workers(workers)
 
 
 @contextmanager

@@ -37,7 +37,7 @@ def run(
     from esrl.delivery.folder import deliver
     from esrl.delivery.sources import plain_name
     from esrl.hw.assembly.building import build_decoder, build_encoder
-    from esrl.model.link.waterfall import waterfalls
+    from esrl.model.curves.waterfall import waterfalls
     from esrl.model.support.files import check_folder, json_text
     from esrl.report.page import render_report
     from esrl.synth.cells.library import load_library
@@ -82,9 +82,10 @@ def run(
             "verify": verified,
             "synth": synthesis.to_json(),
         }
-        summary["curves"] = curves
+        summary["curves"] = [curve.to_json() for curve in curves]
         progress("Drawing the report", None)
-        pages = {REPORT: render_report(core, summary), SUMMARY: json_text(_KIND, _VERSION, summary)}
+        report = render_report(core, summary, curves)
+        pages = {REPORT: report, SUMMARY: json_text(_KIND, _VERSION, summary)}
         files = deliver(core, folder, pages | standalone_files(core, library), progress=progress)
     warn_of_backups(files)
     if as_json:

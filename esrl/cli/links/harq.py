@@ -36,14 +36,11 @@ def harq(
     json: common.JsonOption = False,
 ) -> None:
     """Simulate IR-HARQ: start at the highest rate, and add parity until the frame decodes."""
-    from esrl.model.link.harq import simulate_harq
+    from esrl.model.curves.harq import simulate_harq
     from esrl.model.link.link import Link
-    from esrl.model.link.results import link_summary, write_csv
-    from esrl.model.support.files import write_json
     from esrl.model.support.workers import open_workers
 
     grid = options.parse_decibels(esn0, "--esn0", "Es/N0")
-    json_files, csv_files = options.split_outputs(out)
     choices = iterations, window, step, "quiet", scale, natural_order, check_rule, reversed_order
     settings = options.decoder_settings(None, decoder, *choices)
     code = common.open_code(source, length=length)
@@ -57,32 +54,26 @@ def harq(
     link = Link(
         code, settings, modulation, channel, seed, interleaver="none", fast_noise=fast_noise
     )
-    points: list[dict] = []
-    report = {**link_summary(link), "rounds": counts, "points": points}
     with open_workers(workers, scheduler) as pool, common.progress_bar() as progress:
-        for esn0_db in grid:
-            point = simulate_harq(link, counts, esn0_db, frames, pool, progress)
-            points.append(point.summary(link))
-            for path in json_files:
-                write_json(path, "esrl-harq", 1, report)
-            for path in csv_files:
-                write_csv(path, points)
+        found = simulate_harq(
+            link, grid, rounds=counts, frames=frames, out=out or (), workers=pool, progress=progress
+        )
     if json:
-        common.print_json(report)
+        common.print_json(found.to_json())
         return
     common.print_table(
         ("Es/N0", "Eb/N0", "frames", "lost", "mean rounds", "system rate", "bits a symbol"),
         (
             (
-                f"{point['esn0_db']:g}",
-                f"{point['ebn0_db']:.2f}",
-                point["frames"],
-                point["frame_errors"],
-                f"{point['mean_rounds']:.2f}",
-                f"{point['system_rate']:.4f}",
-                f"{point['throughput']:.4f}",
+                f"{point.esn0_db:g}",
+                f"{point.ebn0_db:.2f}",
+                point.frames,
+                point.frame_errors,
+                f"{point.mean_rounds:.2f}",
+                f"{point.system_rate:.4f}",
+                f"{point.throughput:.4f}",
             )
-            for point in points
+            for point in found.points
         ),
         title=f"{code.name}, {len(counts)} rounds at most",
     )

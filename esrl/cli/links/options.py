@@ -120,25 +120,21 @@ def parse_points(
     link: "Link", ebn0: str | None, esn0: str | None, probability: str | None
 ) -> list[float]:
     """The Eb/N0 of each point that one of the three options names; none if none is given."""
+    from esrl.model.curves.simulation import operating_points
     from esrl.model.link.channels.modulation import esn0_db_at
-    from esrl.model.link.points import check_db
+
+    def checked(value: float) -> float:
+        esn0_db_at(value, link.channel)
+        return value
 
     if sum(text is not None for text in (ebn0, esn0, probability)) > 1:
         raise EsrlError("give only one of --ebn0, --esn0 and --probability")
-    if ebn0 is not None:
-        return parse_decibels(ebn0, "--ebn0", "Eb/N0")
-    symbols: list[float] = []
-    if esn0 is not None:
-        symbols = parse_decibels(esn0, "--esn0", "Es/N0")
-    if probability is not None:
-
-        def checked(value: float) -> float:
-            esn0_db_at(value, link.channel)
-            return value
-
-        values = _parse_values(probability, "--probability", "", checked)
-        symbols = [esn0_db_at(value, link.channel) for value in values]
-    return list(dict.fromkeys(check_db(db - link.symbol_gain_db) for db in symbols))
+    return operating_points(
+        link,
+        () if ebn0 is None else parse_decibels(ebn0, "--ebn0", "Eb/N0"),
+        () if esn0 is None else parse_decibels(esn0, "--esn0", "Es/N0"),
+        () if probability is None else _parse_values(probability, "--probability", "", checked),
+    )
 
 
 def parse_decibels(text: str, option: str, name: str) -> list[float]:
@@ -171,13 +167,3 @@ def _parse_values(
             raise EsrlError(f"{option} {text!r} has more than the limit of {MAX_POINTS} points")
         values += [checked(min(first + index * step, last)) for index in range(int(steps) + 1)]
     return list(dict.fromkeys(values))
-
-
-def split_outputs(paths: list[Path] | None) -> tuple[list[Path], list[Path]]:
-    """The JSON files and the CSV files among ``--out``, checked before any work is done."""
-    kinds: dict[str, list[Path]] = {".json": [], ".csv": []}
-    for path in paths or []:
-        if path.suffix.lower() not in kinds or path.is_dir():
-            raise EsrlError(f"--out {path} must be a file that ends in .json or .csv")
-        kinds[path.suffix.lower()].append(path)
-    return kinds[".json"], kinds[".csv"]

@@ -10,30 +10,36 @@ from esrl.model.support.errors import EsrlError
 
 
 def plot(
-    files: Annotated[list[Path], typer.Argument(help="JSON or CSV results of `esrl simulate`.")],
+    files: Annotated[
+        list[Path], typer.Argument(help="JSON or CSV results, or any table of error rates.")
+    ],
     out: Annotated[Path, typer.Option(help="A .png, .svg or .pdf file.")] = Path("curves.png"),
     label: Annotated[list[str] | None, typer.Option(help="A legend entry for each file.")] = None,
     title: Annotated[str, typer.Option(help="Text above the plot.")] = "",
-    ber: Annotated[bool, typer.Option("--ber", help="Draw bit errors, not frame errors.")] = False,
+    axis: Annotated[
+        str | None,
+        typer.Option(help="`ebn0`, `esn0` or `probability`; by default the one that suits."),
+    ] = None,
+    metric: Annotated[
+        str | None, typer.Option(help="`fer` or `ber`; for HARQ also `throughput`, `system-rate`.")
+    ] = None,
+    ber: Annotated[bool, typer.Option("--ber", help="The same as `--metric ber`.")] = False,
+    limits: Annotated[
+        bool, typer.Option("--limits", help="Draw the capacity and the normal approximation.")
+    ] = False,
     json: common.JsonOption = False,
 ) -> None:
-    """Draw error rates against Eb/N0, with their confidence intervals."""
-    from esrl.model.link.tables import read_curve_table
-    from esrl.report.curve_plots import error_rate_figure, save_figure
+    """Draw error rates with their confidence intervals, or the throughput of HARQ."""
+    from esrl.api import plotting
+    from esrl.report.curve_plots import save_figure
 
-    if label and len(label) != len(files):
-        raise EsrlError(f"{len(files)} files need {len(files)} labels, not {len(label)}")
-    tables = [read_curve_table(path) for path in files]
-    for path, table in zip(files, tables, strict=True):
-        if ber and not all("ber" in point for point in table.points):
-            raise EsrlError(f"{path} lacks the ber of a point")
-    labels = label or [table.label for table in tables]
-    if not label and len(set(labels)) < len(labels):
-        labels = [str(path) for path in files]
-    curves = [(name, table.points) for name, table in zip(labels, tables, strict=True)]
-    save_figure(error_rate_figure(curves, metric="ber" if ber else "fer", title=title), out)
+    if ber and metric is not None:
+        raise EsrlError("give --ber or --metric, not both")
+    curves = plotting.labelled_curves(files, label)
+    metric = "ber" if ber else metric
+    save_figure(plotting.plot(*curves, axis=axis, metric=metric, limits=limits, title=title), out)
     if json:
-        drawn = [{"label": name, "points": points} for name, points in curves]
+        drawn = [{"label": c.label, "points": [p.to_json() for p in c.points]} for c in curves]
         common.print_json({"file": str(out), "curves": drawn})
     else:
         common.stdout.print(f"Wrote {out}", soft_wrap=True)

@@ -12,7 +12,7 @@ from esrl.model.codes.plan import MAX_PASSES, LayerPlan
 from esrl.model.decoding.settings import DecoderSettings
 from esrl.model.link.channels.modulation import BITS_PER_SYMBOL, CHANNELS
 from esrl.model.link.link import Link
-from esrl.model.link.results import damage_named, point_summary
+from esrl.model.link.results import curve_point, damage_named
 from esrl.model.link.search import Crossing, check_target, find_crossing
 from esrl.model.support.errors import EsrlError
 from esrl.model.support.progress import Progress, no_progress
@@ -130,7 +130,7 @@ class Comparison:
             first = firsts.setdefault((entry.rate, count), at)
             updates = plans.edge_updates(code, count)
             lifted = updates * code.lifting_size * code.coupling_length
-            deepest = point_summary(link, at.points[-1]) if at else {}
+            deepest = curve_point(link, at.points[-1]).to_json() if at else {}
             point = {
                 "code": entry.label,
                 "rate": link.rate,

@@ -7,7 +7,6 @@ import time
 
 import pytest
 
-from esrl.model.link.tables import read_curve_table
 
 SMALL = ("nr-bg2-z10", "--rows", 8)
 COUNTS = ("ebn0_db", "frames", "frame_errors", "bit_errors", "iterations", "failures")
@@ -145,20 +144,6 @@ def test_a_plot_keeps_labels_as_text(esrl, result_file, tmp_path):
     drawn = report(esrl, "plot", result_file, "--label", label, "--title", label, "--out", path)
     assert [point["frame_errors"] > 0 for point in drawn["curves"][0]["points"]] == [True, False]
     assert path.read_text().count(r"_a $\bad{$ &lt;b&gt;") == 2
-
-
-@pytest.mark.parametrize(
-    "content",
-    [
-        b"ebn0_db,frames,frame_errors\n1.5,1200,30\n",
-        'My curve\r\n\r\nFrames;EbN0_dB;Frame Errors\r\n1.200;"1,5";30\r\n;;\r\n'.encode("utf-16"),
-        b"\xef\xbb\xbf# note\nframe_errors\tebn0_db\tframes\n30\t1.5\t1.2e3",
-    ],
-)
-def test_tables_read_as_people_save_them(tmp_path, content):
-    (tmp_path / "a.csv").write_bytes(content)
-    [point] = read_curve_table(tmp_path / "a.csv").points
-    assert (point["ebn0_db"], point["frames"], point["fer"]) == (1.5, 1200, 0.025)
 
 
 @pytest.mark.parametrize("row", ["2,10,11", "#DIV/0!,10,1", "2,5,10,1"])

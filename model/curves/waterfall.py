@@ -2,20 +2,18 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
 
 from esrl.model.codes.code import Code
 from esrl.model.decoding.settings import DecoderSettings
 from esrl.model.link.campaign import Campaign
 from esrl.model.link.link import Link
 from esrl.model.link.points import Point, StopRule
-from esrl.model.link.results import link_summary, point_summary
+from esrl.model.curves.simulation import SEARCH_START_DB, Simulation
 from esrl.model.support.errors import EsrlError
 from esrl.model.support.progress import Progress, no_progress
 from esrl.model.support.workers import Workers, open_workers
 
 _ERRORS = 20
-_START_DB = 2.0
 # Edge updates that the deepest point may take: a few seconds. Counting work, not time, keeps the
 # curve the same on every machine.
 _WORK = 1e10
@@ -24,15 +22,12 @@ _MAX_FRAMES = 200_000
 
 def waterfalls(
     codes: Sequence[Code], settings: DecoderSettings, seed: int, progress: Progress = no_progress
-) -> list[dict[str, Any]]:
+) -> list[Simulation]:
     """For each code, points down the waterfall, as deep as a fixed amount of work reaches."""
     progress("Simulating error rates", None)
-    curves = []
+    links = [Link(code, settings, seed=seed) for code in codes]
     with open_workers() as workers:
-        for link in (Link(code, settings, seed=seed) for code in codes):
-            points = [point_summary(link, point) for point in _points(link, workers)]
-            curves.append({**link_summary(link), "points": points})
-    return curves
+        return [Simulation(link, _points(link, workers)) for link in links]
 
 
 def _points(link: Link, workers: Workers) -> list[Point]:
@@ -42,7 +37,7 @@ def _points(link: Link, workers: Workers) -> list[Point]:
     campaign = Campaign(link, workers)
     # A code whose error rate never comes down is drawn with the points that show it.
     with suppress(EsrlError):
-        campaign.search(2 * _ERRORS / frames, StopRule(_ERRORS, frames), _START_DB)
+        campaign.search(2 * _ERRORS / frames, StopRule(_ERRORS, frames), SEARCH_START_DB)
     points = campaign.curve.sorted_points()
     erring = [point.ebn0_db for point in points if point.frame_errors]
     clean = [point for point in points if point.ebn0_db > max(erring, default=-1e9)]

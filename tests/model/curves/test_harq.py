@@ -5,7 +5,7 @@ from esrl.designs.catalog import load_code
 from esrl.model.codes.coupling import is_codeword
 from esrl.model.encoding.encoder import Encoder
 from esrl.model.link.campaign import Campaign
-from esrl.model.link.harq import HarqPoint, simulate_harq
+from esrl.model.curves.harq import HarqPoint, simulate_harq
 from esrl.model.link.link import Link
 from esrl.model.link.points import StopRule
 from esrl.model.support.workers import open_workers
@@ -14,8 +14,7 @@ CODE = load_code("esrl-z39").with_length(3)
 
 
 def harq(rounds, esn0_db, frames=200, threads=1):
-    with open_workers(threads) as workers:
-        return simulate_harq(Link(CODE), rounds, esn0_db, frames, workers)
+    return simulate_harq(CODE, esn0_db, rounds=rounds, frames=frames, workers=threads).points[0]
 
 
 def test_what_has_been_sent_is_a_codeword_of_the_member():
@@ -41,7 +40,7 @@ def test_workers_do_not_change_the_counts():
 
 def test_lost_frames_cost_every_round_and_deliver_nothing():
     sizes = [CODE.pruned(rows).sent_bits for rows in (4, 9)]
-    summary = HarqPoint(1.0, 10, (4, 9), (5, 3)).summary(Link(CODE, modulation="16qam"))
-    assert summary["system_rate"] == pytest.approx(CODE.info_bits / np.mean(sizes))
-    assert summary["throughput"] == pytest.approx(4 * 0.8 * summary["system_rate"])
-    assert (summary["frame_errors"], summary["mean_rounds"]) == (2, 1.5)
+    point = HarqPoint.of(Link(CODE, modulation="16qam"), (4, 9), 1.0, 10, [5, 3])
+    assert point.system_rate == pytest.approx(CODE.info_bits / np.mean(sizes))
+    assert point.throughput == pytest.approx(4 * 0.8 * point.system_rate)
+    assert (point.frame_errors, point.mean_rounds) == (2, 1.5)

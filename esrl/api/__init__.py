@@ -1,0 +1,1 @@
+"""The public functions that join the work of several folders."""

@@ -1,0 +1,35 @@
+"""A curve of error rates, whether counted, estimated or read from a table."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from esrl.model.link.link import Link
+from esrl.model.link.points import CurvePoint
+
+
+@dataclass(frozen=True)
+class ErrorCurve:
+    """What `plot` draws of any result. Make one to draw figures from elsewhere.
+
+    Args:
+        label: Its entry in the legend.
+        points: The error rates.
+        link: The code and channel that they are of, if known. The limits need it.
+        harq: The points are those of a HARQ run, and are drawn as throughput by default.
+    """
+
+    label: str
+    points: Sequence[CurvePoint]
+    link: Link | None = None
+    harq: bool = False
+
+
+def link_label(link: Link) -> str:
+    """The code, rate and decoder, and what else is out of the ordinary."""
+    settings = link.settings
+    parts = [link.code.name, f"R = {link.rate:.2f}", f"{settings.algorithm}-{settings.iterations}"]
+    if "check_rule" in link.identity:
+        parts.append(str(settings.check_rule))
+    if link.interleaving != "none":
+        parts.append(f"{link.interleaving} interleaver")
+    return ", ".join(parts)

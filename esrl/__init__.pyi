@@ -1,5 +1,6 @@
 # The public API. `__init__.py` imports each of these when it is first used.
 
+from .api.plotting import plot as plot
 from .delivery.folder import deliver as deliver
 from .designs.catalog import load_code as load_code
 from .designs.catalog import load_design as load_design
@@ -12,6 +13,11 @@ from .hw.settings.design import Design as Design
 from .model.analysis.summary import Analysis as Analysis
 from .model.analysis.summary import analyze as analyze
 from .model.codes.code import Code as Code
+from .model.curves.curve import ErrorCurve as ErrorCurve
+from .model.curves.harq import HarqSimulation as HarqSimulation
+from .model.curves.harq import simulate_harq as simulate_harq
+from .model.curves.simulation import Simulation as Simulation
+from .model.curves.simulation import simulate as simulate
 from .model.decoding.check_rules import CheckRule as CheckRule
 from .model.decoding.decoder import Decoder as Decoder
 from .model.decoding.settings import Decoded as Decoded
@@ -20,6 +26,7 @@ from .model.decoding.settings import FixedPoint as FixedPoint
 from .model.encoding.encoder import Encoder as Encoder
 from .model.link.campaign import Campaign as Campaign
 from .model.link.link import Link as Link
+from .model.link.points import CurvePoint as CurvePoint
 from .model.link.points import Point as Point
 from .model.link.points import StopRule as StopRule
 from .model.link.results import failing_frames as failing_frames

@@ -24,7 +24,8 @@ MAY_IMPORT = {
     "esrl/delivery": {"model", "hw", "tb", "synth"},
     "esrl/report": {"model", "hw", "tb", "synth", "delivery"},
     "esrl/study": {"model", "hw", "synth", "designs", "report"},
-    "esrl/cli": {"model", "hw", "tb", "synth", "designs", "delivery", "report", "study"},
+    "esrl/api": {"model", "hw", "tb", "synth", "designs", "delivery", "report"},
+    "esrl/cli": {"model", "hw", "tb", "synth", "designs", "delivery", "report", "study", "api"},
 }
 TOPS = sorted({name.split("/")[0] for name in MAY_IMPORT})
 

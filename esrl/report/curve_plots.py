@@ -77,7 +77,7 @@ def draw_error_rates(
         axes.set_yscale("log")
     if limits:
         keys += _draw_limits(axes, curves, axis, metric)
-    channels = {curve.link.channel if curve.link else "" for curve in curves}
+    channels = {curve.limits.channel if curve.limits else "" for curve in curves}
     if axis == "probability" and len(channels) == 1:
         label = _PROBABILITIES.get(channels.pop(), label)
     axes.set_xlabel(label)
@@ -142,13 +142,12 @@ def _draw_limits(
     """One pair of lines for each size and channel, in the colour of its first curve."""
     colours: dict[Limits, str] = {}
     for index, curve in enumerate(curves):
-        if curve.link:
-            colours.setdefault(Limits.of(curve.link), f"C{index % 10}")
-    if not colours or metric == "system_rate" or (metric != "throughput" and curves[0].harq):
-        raise EsrlError(
-            "the limits need the code and the channel, as a JSON result of `esrl simulate` has "
-            "them; for HARQ they are drawn with the throughput"
-        )
+        if curve.limits:
+            colours.setdefault(curve.limits, f"C{index % 10}")
+    if not colours:
+        raise EsrlError("the limits need the code and the channel, which a JSON result has")
+    if (metric != "throughput" and any(curve.harq for curve in curves)) or metric == "system_rate":
+        raise EsrlError("HARQ has no one rate, so its limit is drawn beside its throughput only")
     keys: list[tuple[Artist, str]] = []
     if metric == "throughput":
         if axis != "esn0":

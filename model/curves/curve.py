@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from esrl.model.curves.limits import Limits
 from esrl.model.link.link import Link
 from esrl.model.link.points import CurvePoint
 
@@ -14,13 +15,13 @@ class ErrorCurve:
     Args:
         label: Its entry in the legend.
         points: The error rates.
-        link: The code and channel that they are of, if known. The limits need it.
+        limits: The size and the channel that they are of. Results set it, for their capacity.
         harq: The points are those of a HARQ run, and are drawn as throughput by default.
     """
 
     label: str
     points: Sequence[CurvePoint]
-    link: Link | None = None
+    limits: Limits | None = None
     harq: bool = False
 
 

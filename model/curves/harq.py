@@ -17,6 +17,7 @@ import numpy as np
 
 from esrl.model.codes.code import Code
 from esrl.model.curves.curve import ErrorCurve
+from esrl.model.curves.limits import Limits
 from esrl.model.curves.simulation import Values, listed
 from esrl.model.decoding.decoder import Decoder
 from esrl.model.link import results
@@ -106,7 +107,7 @@ class HarqSimulation:
             )
             for point in self.points
         ]
-        return ErrorCurve(self.link.code.name, points, self.link, harq=True)
+        return ErrorCurve(self.link.code.name, points, Limits.of(self.link), harq=True)
 
     def save(self, path: Path | str) -> None:
         """Write a ``.json`` or a ``.csv`` file."""
@@ -144,8 +145,9 @@ def simulate_harq(
     """
     link = link if isinstance(link, Link) else Link(link)
     frames, files = StopRule(frames=frames).frames, results.result_files(out)
+    rounds = link.code.row_counts if rounds is None else rounds
     snrs = [check_db(db, "Es/N0") for db in listed(esn0_db)]
-    counts = [link.code.pruned(m).rows for m in (link.code.row_counts if rounds is None else rounds)]
+    counts = [link.code.pruned(rows).rows for rows in rounds]
     if not snrs:
         raise EsrlError("give one Es/N0 or more")
     if not counts or any(a >= b for a, b in pairwise(counts)):

@@ -14,10 +14,10 @@ from scipy.optimize import brentq
 from scipy.special import entr, logsumexp, ndtr
 
 from esrl.model.link.channels.modulation import (
-    BITS_PER_SYMBOL,
-    CHANNELS,
     BINARY_CHANNELS,
+    BITS_PER_SYMBOL,
     axis_levels,
+    check_link,
     probability_at,
 )
 from esrl.model.link.link import Link
@@ -38,20 +38,19 @@ class Limits:
     modulation: str
     channel: str
 
-    def __post_init__(self) -> None:
-        if self.channel not in CHANNELS + BINARY_CHANNELS or self.info_bits >= self.sent_bits:
-            raise EsrlError("the limits need one of esrl's own channels, and a rate below 1")
-
     @classmethod
     def of(cls, link: Link) -> "Limits":
         return cls(link.info_bits, link.sent_bits, link.modulation, link.channel)
 
     @property
     def symbols(self) -> float:
+        check_link(self.modulation, self.channel)
         return self.sent_bits / BITS_PER_SYMBOL[self.modulation]
 
     def capacity_db(self) -> float:
         """The SNR at which the capacity equals the rate."""
+        if not 0 < self.info_bits < self.sent_bits:
+            raise EsrlError(f"{self.info_bits} bits in {self.sent_bits} have no capacity limit")
         rate = self.info_bits / self.symbols
         return brentq(lambda db: self.moments(db)[0] - rate, *_ESN0_RANGE_DB, xtol=1e-5)
 
@@ -74,6 +73,7 @@ class Limits:
 
 def symbol_moments(esn0_db: float, modulation: str, channel: str) -> tuple[float, float]:
     """The mean and the variance of a symbol's information density, in bits."""
+    check_link(modulation, channel)
     if channel in BINARY_CHANNELS:
         p = max(probability_at(esn0_db, channel), 1e-300)
         if channel == "bec":

@@ -9,6 +9,7 @@ import numpy as np
 
 from esrl.model.codes.code import Code
 from esrl.model.curves.curve import ErrorCurve, link_label
+from esrl.model.curves.limits import Limits
 from esrl.model.link import results
 from esrl.model.link.campaign import Campaign, Curve
 from esrl.model.link.channels.modulation import esn0_db_at
@@ -49,7 +50,7 @@ class Simulation:
     def curve(self) -> ErrorCurve:
         """The points as rates, with their intervals."""
         rates = [results.curve_point(self.link, point) for point in self.points]
-        return ErrorCurve(link_label(self.link), rates, self.link)
+        return ErrorCurve(link_label(self.link), rates, Limits.of(self.link))
 
     def save(self, path: Path | str) -> None:
         """Write a ``.csv`` table, or a ``.json`` file that also serves to resume and to replay."""

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from esrl.model.curves import harq
 from esrl.model.curves.curve import ErrorCurve
+from esrl.model.curves.limits import Limits
 from esrl.model.curves.simulation import Simulation
 from esrl.model.link import results
 from esrl.model.link.points import MAX_FRAMES, CurvePoint, check_db, confidence_interval
@@ -73,7 +74,11 @@ def _read_json(path: Path, text: str) -> ErrorCurve:
     with results.damage_named(path):
         rows = [{k: str(v) for k, v in row.items() if v is not None} for row in body["points"]]
         points = [_point(row, _Marks(decimal={"."}, grouping=set())) for row in rows]
-    return ErrorCurve(str(body.get("code", path.stem)), points, harq="rounds" in body)
+        limits = None
+        if {"k", "n", "modulation", "channel"} <= body.keys():
+            sizes = int(body["k"]), int(body["n"])
+            limits = Limits(*sizes, str(body["modulation"]), str(body["channel"]))
+    return ErrorCurve(str(body.get("code", path.stem)), points, limits, harq="rounds" in body)
 
 
 def _csv_rows(path: Path, lines: list[str]) -> dict[int, _Row]:

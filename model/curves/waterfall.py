@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from esrl.model.codes.code import Code
+from esrl.model.curves.simulation import SEARCH_START_DB, Simulation
 from esrl.model.decoding.settings import DecoderSettings
 from esrl.model.link.campaign import Campaign
 from esrl.model.link.link import Link
 from esrl.model.link.points import Point, StopRule
-from esrl.model.curves.simulation import SEARCH_START_DB, Simulation
 from esrl.model.support.errors import EsrlError
 from esrl.model.support.progress import Progress, no_progress
 from esrl.model.support.workers import Workers, open_workers

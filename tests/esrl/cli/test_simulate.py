@@ -7,7 +7,6 @@ import time
 
 import pytest
 
-
 SMALL = ("nr-bg2-z10", "--rows", 8)
 COUNTS = ("ebn0_db", "frames", "frame_errors", "bit_errors", "iterations", "failures")
 

@@ -3,9 +3,9 @@ import pytest
 
 from esrl.designs.catalog import load_code
 from esrl.model.codes.coupling import is_codeword
+from esrl.model.curves.harq import HarqPoint, simulate_harq
 from esrl.model.encoding.encoder import Encoder
 from esrl.model.link.campaign import Campaign
-from esrl.model.curves.harq import HarqPoint, simulate_harq
 from esrl.model.link.link import Link
 from esrl.model.link.points import StopRule
 from esrl.model.support.workers import open_workers

@@ -6,7 +6,7 @@ import numpy as np
 
 from esrl.model.codes.code import Code
 from esrl.model.codes.plan import LayerPlan
-from esrl.model.construction.annealing import DICE, Rates, anneal, rate_costs
+from esrl.model.construction.annealing import DICE, Rates, Search, anneal_draft, rate_costs
 from esrl.model.construction.draft import Draft, Shape
 from esrl.model.evolution.min_sum import aligned_copy, transforms
 
@@ -47,8 +47,8 @@ def search_plan(
 
     rng = np.random.default_rng(0)
     for temperature in np.geomspace(0.2, 0.003, _STAGES):
-        rates, dice = working_point(), rng.random((moves // _STAGES, DICE))
-        anneal(draft, rate_costs(draft, shape, rates), shape, rates, temperature, (0.0, 0.0), dice)
+        dice = rng.random((moves // _STAGES, DICE))
+        draft = anneal_draft(draft, Search(shape, working_point()), temperature, dice)
     values = tuple(SCALES[index] for index in draft.scales[0])
     rows, (first, *last) = values[: code.rows], values[code.rows :]
     return LayerPlan(tuple(draft.orders[0].tolist()), rows, first, tuple(last))

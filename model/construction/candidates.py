@@ -26,6 +26,8 @@ Spread = NDArray[Any]
 
 _ACE_DRAWS = 3
 _MOVE_TRIES = 100
+# Where each kind of move ends on a die from 0 to 1; the rest moves an edge anywhere.
+_RESPREAD, _ADD, _DROP, _SHUFFLE_COLUMN = 0.3, 0.5, 0.6, 0.85
 
 
 def protograph(spec: Specification, spread: Spread) -> Code:
@@ -131,13 +133,13 @@ def neighbour(
         moved, row, kind = spread.copy(), rng.integers(first_row, len(spread)), rng.random()
         present = rng.choice(np.flatnonzero(moved[row] >= 0))
         other = rng.choice(len(pull), p=pull / pull.sum())
-        if kind < 0.3:
+        if kind < _RESPREAD:
             moved[row, present] = rng.integers(width + 1)
-        elif kind < 0.5:
+        elif kind < _ADD:
             moved[row, other] = rng.integers(width + 1)
-        elif kind < 0.6:
+        elif kind < _DROP:
             moved[row, present] = -1
-        elif kind < 0.85 and not first_row:
+        elif kind < _SHUFFLE_COLUMN and not first_row:
             moved[:, present] = rng.permutation(moved[:, present])
         else:
             spare = rng.integers(first_row, len(spread))

@@ -31,7 +31,7 @@ def ensemble_thresholds(
         for _ in range(_ITERATIONS):
             sent = capacity(snr[:, None] + (degrees - 1) * to_others[:, None])
             dual = snr_for_capacity(1 - (shares * sent).sum(axis=1))
-            full_dual = reciprocal_snr(snr * (not punctured) + (rows - 1) * to_full)
+            full_dual = reciprocal_snr((0 if punctured else snr) + (rows - 1) * to_full)
             to_full = reciprocal_snr(others * dual)
             to_others = reciprocal_snr((others - 1) * dual + full_dual)
         done = to_others > 10

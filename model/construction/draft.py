@@ -1,14 +1,14 @@
-"""A code under design for few iterations: its rules, and the graph on which it is judged."""
+"""A code under design for few iterations: its rules, and the graph that predicts its errors."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from esrl.model.codes.rules import MIN_CORE_DEGREE, SUPPLEMENT_SHARE
+from esrl.model.codes.rules import MIN_CORE_DEGREE, MIN_REDUNDANCY_DEGREE, SUPPLEMENT_SHARE
 from esrl.model.construction.blocks import form
 from esrl.model.construction.spec import Specification
-from esrl.model.evolution.min_sum import Graph
+from esrl.model.evolution.min_sum import Graph, Indices
 from esrl.model.support.kernels import cached_njit
 
 TAIL_BAND = 3
@@ -24,7 +24,7 @@ _MIN_BLOCK_ROW_DEGREE = form.MIN_ROW_DEGREE
 
 
 class Draft(NamedTuple):
-    """B and T, and for each judged rate the order of its rows and each row's index of a scale.
+    """B and T, and for each design rate the order of its rows and each row's index of a scale.
 
     Scales past the last row are those of whole iterations, where the search may choose them too.
     """
@@ -47,14 +47,14 @@ class Draft(NamedTuple):
 
 
 class Shape(NamedTuple):
-    """What every draft must respect, and the chain that judges it.
+    """What every draft must respect, and the chain on which its errors are predicted.
 
     ``width`` 0 with ``length`` 1 ignores T. That is the middle of an endless chain, where coupling
     does not change a density. ``common_scales`` has, for each iteration, the index of a scale, or
     -1 for the rows' own, or -2 - i for the i-th of the draft's scales past its last row.
 
     A base graph has ``block_edges``, the most edges at each row count from the core's on, and
-    keeps the rules of `form` in place of the paper's.
+    keeps the rules of `form` in place of the paper's. The SSC has ``ssc_edges`` off its diagonal.
     """
 
     core_rows: int
@@ -68,16 +68,24 @@ class Shape(NamedTuple):
     parity_weight: float = PARITY_WEIGHT
     block_edges: NDArray[np.int64] = np.zeros(0, np.int64)
     own_channels: bool = False
+    ssc_edges: int = 0
 
 
 @cached_njit(nogil=True)
-def common_scales(draft: Draft, shape: Shape, rate: int) -> NDArray[np.int64]:
-    """For each iteration, the index of a scale for all rows, or -1."""
-    common = shape.common_scales.copy()
-    for iteration, scale in enumerate(shape.common_scales):
-        if scale < -1:
-            common[iteration] = draft.scales[rate, len(draft.base) - 2 - scale]
-    return common
+def chain_steps(draft: Draft, shape: Shape, rate: int, rows: int) -> tuple[Indices, Indices]:
+    """The checks of `chain_graph` in every iteration, and the index of the scale of each."""
+    positions = shape.length + shape.width
+    count = rows * positions
+    checks = np.empty(len(shape.common_scales) * count, np.int64)
+    scales = np.empty(len(checks), np.int64)
+    for step in range(len(checks)):
+        checks[step], scale = step % count, shape.common_scales[step // count]
+        if scale == -1:
+            scale = draft.scales[rate, draft.orders[rate, checks[step] // positions]]
+        elif scale < -1:
+            scale = draft.scales[rate, len(draft.base) - 2 - scale]
+        scales[step] = scale
+    return checks, scales
 
 
 @cached_njit(nogil=True)
@@ -86,8 +94,8 @@ def chain_graph(draft: Draft, shape: Shape, rate: int, rows: int) -> Graph:
     info = draft.base.shape[1] - draft.base.shape[0]
     batch, positions = info + rows, shape.length + shape.width
     body = batch * shape.length
-    starts, scales = np.zeros(rows * positions + 1, np.int64), np.empty(rows * positions, np.int64)
-    columns = np.empty(rows * positions * (info + shape.core_rows + TAIL_BAND), np.int64)
+    starts = np.zeros(rows * positions + 1, np.int64)
+    columns = np.empty(rows * positions * (batch + TAIL_BAND), np.int64)
     count = check = 0
     for row in draft.orders[rate, :rows]:
         for position in range(positions):
@@ -101,7 +109,6 @@ def chain_graph(draft: Draft, shape: Shape, rate: int, rows: int) -> Graph:
                 for column in range(max(row + 1 - TAIL_BAND, 0), row + 1):
                     columns[count] = body + (position - shape.length) * rows + column
                     count += 1
-            scales[check] = draft.scales[rate, row]
             check += 1
             starts[check] = count
     total = body + shape.width * rows
@@ -111,12 +118,14 @@ def chain_graph(draft: Draft, shape: Shape, rate: int, rows: int) -> Graph:
         sent[place] = column >= shape.punctured
         if place < body and column < info + shape.core_rows:
             weights[place] = (1 if column < info else shape.parity_weight) / (info * shape.length)
-    return Graph(starts, columns[:count], scales, sent, weights, shape.own_channels)
+    return Graph(starts, columns[:count], sent, weights, shape.own_channels)
 
 
 @cached_njit(nogil=True)
 def is_allowed(draft: Draft, shape: Shape) -> bool:
     """Whether B and T keep the rules and the edge budgets."""
+    if shape.ssc_edges and not _is_ssc_allowed(draft.base, shape):
+        return False
     if len(shape.block_edges):
         return _is_base_graph(draft.base, shape)
     base, rows, core = draft.base, len(draft.base), shape.core_rows
@@ -137,9 +146,22 @@ def is_allowed(draft: Draft, shape: Shape) -> bool:
         redundancy += below
     return (
         core_edges <= shape.core_edges
-        and core_edges + redundancy + rows - core <= shape.edges
+        and core_edges + redundancy + rows - core + shape.ssc_edges <= shape.edges
         and rows - core <= _SHARE * redundancy
     )
+
+
+@cached_njit()
+def _is_ssc_allowed(base: NDArray[np.uint8], shape: Shape) -> bool:
+    core, info = shape.core_rows, base.shape[1] - base.shape[0]
+    redundancy = below = 0
+    for row in range(core, len(base)):
+        degree = int(base[row, : info + core].sum())
+        if degree < MIN_REDUNDANCY_DEGREE:
+            return False
+        redundancy += degree
+        below += int(base[row, info + core : info + row].sum())
+    return below == shape.ssc_edges and len(base) - core + below <= _SHARE * redundancy
 
 
 @cached_njit()

@@ -32,7 +32,7 @@ class Specification:
 
     For ``iterations``, each layer takes one of ``scales``, in sixteenths, but for the iterations
     that `LayerPlan` gives to ``first_scale`` and ``last_scales``. ``rate_weights`` pairs the row
-    counts that are judged with their weights; by default they rise by half and count alike.
+    counts to design for with their weights; by default they rise by half and count alike.
 
     A ``coupling_width`` of 0 gives a base graph in the form of 5G NR's, for the bit levels of
     ``modulation``. Its edge budgets are by default those of base graph 1 at each rate.
@@ -199,7 +199,7 @@ class Specification:
         if not self.coupling_width:
             return form.MIN_ROW_DEGREE * added
         reach = added + self.core_columns - 1
-        return added and added + max(math.ceil(added / SUPPLEMENT_SHARE), reach)
+        return added + max(math.ceil(added / SUPPLEMENT_SHARE), reach) if added else 0
 
     @property
     def core_edge_budget(self) -> int:

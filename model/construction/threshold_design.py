@@ -9,7 +9,6 @@ from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import asdict, dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -32,7 +31,7 @@ from esrl.model.support.progress import Progress
 RCA_ITERATIONS = 400
 """Flooding iterations, which do about the work of the paper's 200 layered ones."""
 
-# Candidates are judged in rounds of a fixed size, so the result does not depend on the workers.
+# Candidates are tried in rounds of a fixed size, so the result does not depend on the workers.
 _ROUND = 24
 _CORE_ROUNDS = 3, 40
 _ROW_ROUNDS = 1, 12
@@ -94,8 +93,8 @@ class _Search:
         fresh = partial(fresh_core, self.spec, core_degrees(self.spec))
         return self._best(0, fresh, partial(core_is_valid, self.spec), _CORE_ROUNDS, report)
 
-    def reference(self, core: Spread) -> dict[str, Any]:
-        """GlobalWeightRef: the weights of the best whole matrix, judged at four rates."""
+    def reference(self, core: Spread) -> WeightReference:
+        """GlobalWeightRef: the weights of the best whole matrix, compared at four rates."""
         spec, count = self.spec, self._scaled(_REFERENCES)
         rates = np.unique(np.geomspace(spec.core_rows + 1, spec.rows, 4).round().astype(int))
 
@@ -111,7 +110,7 @@ class _Search:
         for result in self.pool.map(attempt, range(count)):
             results.append(result)
             self.progress("choosing the extension's weights", len(results) / count)
-        return asdict(min(results, key=lambda result: result[0])[1])
+        return min(results, key=lambda result: result[0])[1]
 
     def extended(self, spread: Spread, weights: WeightReference) -> list[list[int]]:
         done, stage = len(spread) - self.spec.core_rows, "adding rows"
@@ -132,7 +131,7 @@ def design_protograph(
         search = _Search(spec, pool, progress)
         spread = np.array(checkpoint.step("core", search.core))
         if spec.rows > spec.core_rows:
-            stored = checkpoint.step("reference", partial(search.reference, spread))
+            stored = checkpoint.step("reference", lambda: asdict(search.reference(spread)))
             weights = WeightReference(**stored)
         for row in range(spec.core_rows, spec.rows):
             extend = partial(search.extended, spread, weights)

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from esrl.model.codes.plan import SCALE_UNIT, LayerPlan
+from esrl.model.codes.plan import SCALE_UNIT
 from esrl.model.decoding.vectors import (
     fma,
     magnitude,
@@ -27,6 +27,7 @@ from esrl.model.decoding.vectors import (
 from esrl.model.support.kernels import cached_njit
 
 Floats = NDArray[np.float32]
+Indices = NDArray[np.int64]
 
 # These functions allocate nothing, so reference counting would only slow them.
 _OPTIONS: Any = {"_nrt": False}
@@ -41,18 +42,18 @@ _FREQUENCY = (np.arange(_POINTS) + 0.5) / _POINTS
 _PERIOD = 20  # of the inverse transform, in standard deviations of the noise
 _LARGEST_MAGNITUDE = 3.8  # where the default fixed-point messages saturate
 FLOOR = 1e-10
+"""Added to every error rate, so that it has a logarithm."""
 
 
 class Graph(NamedTuple):
-    """Checks in decoding order: check i meets ``columns[starts[i]:starts[i + 1]]``.
+    """Check i meets ``columns[starts[i]:starts[i + 1]]``.
 
-    ``scales`` index the scales given to `transforms`. ``weights`` say how much each column's
-    error rate counts. With ``own_channels``, the table has a channel for each column.
+    ``weights`` say how much each column's error rate counts. With ``own_channels``, the table has
+    a channel for each column.
     """
 
-    starts: NDArray[np.int64]
-    columns: NDArray[np.int64]
-    scales: NDArray[np.int64]
+    starts: Indices
+    columns: Indices
     sent: NDArray[np.bool_]
     weights: NDArray[np.float64]
     own_channels: bool = False
@@ -102,12 +103,6 @@ def _from_tails(sigma: float, scale: int) -> NDArray[np.float64]:
     both = (sign * scale / SCALE_UNIT * _points(sigma) for sign in (1, -1))
     rows = [np.einsum("kn,np->kp", weights, -r * np.exp(-np.outer(nodes, r))) for r in both]
     return _split(np.vstack(rows))
-
-
-def scale_indices(plan: LayerPlan, scales: Sequence[int], iterations: int) -> NDArray[np.int64]:
-    """A plan's ``common_scales`` for `error_rate`, given the scales of its table."""
-    common = (plan.common_scale(iteration, iterations) for iteration in range(iterations))
-    return np.array([-1 if scale is None else scales.index(scale) for scale in common], np.int64)
 
 
 def _split(values: NDArray[np.complex128]) -> NDArray[np.float64]:
@@ -161,14 +156,14 @@ def _flush(value: Any) -> Any:
 
 
 @_uncounted
-def get(array: Floats, row: int) -> Any:
+def _get(array: Floats, row: int) -> Any:
     at = 4 * LANES * row
     first, second = load(array, at), load(array, at + LANES)
     return first, second, load(array, at + 2 * LANES), load(array, at + 3 * LANES)
 
 
 @_uncounted
-def put(array: Floats, row: int, value: Any) -> None:
+def _put(array: Floats, row: int, value: Any) -> None:
     at = 4 * LANES * row
     store(array, at, value[0])
     store(array, at + LANES, value[1])
@@ -177,7 +172,7 @@ def put(array: Floats, row: int, value: Any) -> None:
 
 
 @cached_njit()
-def convolve(a: Any, b: Any) -> Any:
+def _convolve(a: Any, b: Any) -> Any:
     """The transform of a sum: a complex product."""
     return (
         _flush(a[0] * b[0] - a[2] * b[2]),
@@ -213,112 +208,139 @@ def _tails(table: Floats, density: Floats, row: int) -> Any:
     for i in range(0, _POINTS, 2):
         real, imaginary = at + i, at + _POINTS + i
         even = _add_scaled(
-            even, get(table, 1 + i), _splat(density[real]), _splat(density[imaginary])
+            even, _get(table, 1 + i), _splat(density[real]), _splat(density[imaginary])
         )
         odd = _add_scaled(
-            odd, get(table, 2 + i), _splat(density[real + 1]), _splat(density[imaginary + 1])
+            odd, _get(table, 2 + i), _splat(density[real + 1]), _splat(density[imaginary + 1])
         )
     below = even[0] + even[2] + (odd[0] + odd[2])
     return _probability(_splat(1) - below), _probability(even[1] + even[3] + (odd[1] + odd[3]))
 
 
 @_inlined
-def transform(table: Floats, scale: int, tails: Floats, row: int) -> Any:
+def _transform(table: Floats, scale: int, tails: Floats, row: int) -> Any:
     at, first, zero, one = 4 * LANES * row, 1 + _POINTS * (1 + scale), _splat(0), _splat(1)
     up, down = (one, one, zero, zero), (zero, zero, zero, zero)
     for i in range(LANES):
         above, below = _splat(tails[at + i]), _splat(tails[at + LANES + i])
-        up = _add_scaled(up, get(table, first + i), above, above)
-        down = _add_scaled(down, get(table, first + LANES + i), below, below)
+        up = _add_scaled(up, _get(table, first + i), above, above)
+        down = _add_scaled(down, _get(table, first + LANES + i), below, below)
     return up[0] + down[0], up[1] + down[1], up[2] + down[2], up[3] + down[3]
 
 
 @cached_njit(nogil=True)
-def densities(count: int) -> Floats:
+def _densities(count: int) -> Floats:
     """Room for so many transforms."""
     return _aligned(4 * LANES * count)
 
 
 @_inlined
-def silence() -> Any:
+def _silence() -> Any:
     """The transform of a message that is 0."""
     return _splat(1), _splat(1), _splat(0), _splat(0)
 
 
 @_inlined
-def heard(table: Floats, graph: Any, column: int) -> Any:
+def _heard(table: Floats, graph: Any, column: int) -> Any:
     """The transform of a column's channel values."""
     row = len(table) - 1 - column if graph.own_channels else 0
-    return get(table, row) if graph.sent[column] else silence()
+    return _get(table, row) if graph.sent[column] else _silence()
 
 
 @_inlined
-def meet_others(table: Floats, inputs: Floats, first: int, degree: int, work: Floats) -> None:
-    """For each of a check's inputs, from row ``first`` on: the tails of the others' minimum."""
+def _meet_others(table: Floats, inputs: Floats, degree: int, work: Floats) -> None:
+    """For each of a check's inputs, the tails of the others' minimum."""
     before = after = (_splat(1), _splat(0))
     for edge in range(degree):
-        own = _tails(table, inputs, first + edge)
-        put(work, edge, before + own)
+        own = _tails(table, inputs, edge)
+        _put(work, edge, before + own)
         before = _meet(before, own)
     for edge in range(degree - 1, -1, -1):
-        kept = get(work, edge)
-        put(work, edge, _meet(kept[:2], after) + after)
+        kept = _get(work, edge)
+        _put(work, edge, _meet(kept[:2], after) + after)
         after = _meet(after, kept[2:])
 
 
 @_inlined
-def wrong_share(table: Floats, posterior: Any, work: Floats) -> float:
+def _wrong_share(table: Floats, posterior: Any, work: Floats) -> float:
     """The error rate of a posterior's transform."""
-    put(work, 0, posterior)
+    _put(work, 0, posterior)
     wrong = _tails(table, work, 0)
     store(work, 0, wrong[0])
     store(work, LANES, wrong[1])
     return work[LANES] if work[0] else 0.5
 
 
+@_inlined
+def _begin_sweep(table: Floats, graph: Any, messages: Floats, sums: Floats) -> None:
+    """Turn each edge's message into the sum of the channel and the later edges' messages."""
+    for column in range(len(graph.sent)):
+        _put(sums, column, _heard(table, graph, column))
+    for edge in range(len(graph.columns) - 1, -1, -1):
+        later = _get(sums, graph.columns[edge])
+        _put(sums, graph.columns[edge], _convolve(later, _get(messages, edge)))
+        _put(messages, edge, later)
+    for column in range(len(graph.sent)):
+        _put(sums, column, _silence())
+
+
+@_inlined
+def _added(total: Any, messages: Floats, following: Indices, edge: int, but: int) -> Any:
+    """``total`` and the messages of a column's edges from ``edge`` on, but for one."""
+    while edge >= 0:
+        if edge != but:
+            total = _convolve(total, _get(messages, edge))
+        edge = following[edge]
+    return total
+
+
 @cached_njit(nogil=True)
-def error_rate(graph: Graph, table: Floats, common_scales: NDArray[np.int64]) -> float:
-    """The weighted sum of the columns' bit error rates at the end, for endless Z.
+def error_rate(
+    graph: Graph, table: Floats, checks: Indices, scales: Indices, in_sweeps: bool
+) -> float:
+    """The weighted sum of the columns' bit error rates after these checks, for endless Z.
 
-    ``common_scales`` has an entry for each iteration: a scale for all checks, or else -1.
+    ``scales`` index those that ``table`` was made for. A transform cannot be divided safely, so the
+    other edges' messages are added anew for each edge. ``in_sweeps`` promises whole iterations that
+    take the checks first to last; running sums then do that in a time that ignores the degree.
     """
-    starts, columns, scales, sent, weights, _ = graph
-    messages, sums, work = densities(len(columns)), densities(len(sent)), densities(len(sent))
-    nothing = silence()
-    # Nobody needs the message to an uncounted column of degree 1.
-    degrees = np.zeros(len(sent), np.int64)
-    for edge, column in enumerate(columns):
-        degrees[column] += 1 if sent[column] and weights[column] == 0 else 2
-        put(messages, edge, nothing)
+    starts, columns, sent, weights, _ = graph
+    messages, sums = _densities(len(columns)), _densities(len(sent))
+    inputs, work = _densities(len(sent)), _densities(len(sent))
+    first_edges, following = np.full(len(sent), -1), np.empty(len(columns), np.int64)
+    for edge in range(len(columns) - 1, -1, -1):
+        following[edge], first_edges[columns[edge]] = first_edges[columns[edge]], edge
+        _put(messages, edge, _silence())
 
-    for common in common_scales:
-        # A transform cannot be divided safely, so an edge gets the product of the channel and
-        # the later edges' old messages now, and that of the earlier edges' new ones in turn.
-        for column in range(len(sent)):
-            put(sums, column, heard(table, graph, column))
-        for edge in range(len(columns) - 1, -1, -1):
-            later = get(sums, columns[edge])
-            put(sums, columns[edge], convolve(later, get(messages, edge)))
-            put(messages, edge, later)
-        for column in range(len(sent)):
-            put(sums, column, nothing)
-
-        for check in range(len(scales)):
-            first, stop = starts[check], starts[check + 1]
-            scale = scales[check] if common < 0 else common
-            for edge in range(first, stop):
-                put(messages, edge, convolve(get(messages, edge), get(sums, columns[edge])))
-            meet_others(table, messages, first, stop - first, work)
-            for edge in range(first, stop):
-                column = columns[edge]
-                if degrees[column] > 1:
-                    message = transform(table, scale, work, edge - first)
-                    put(messages, edge, message)
-                    put(sums, column, convolve(get(sums, column), message))
+    for step, check in enumerate(checks):
+        if in_sweeps and check == 0:
+            _begin_sweep(table, graph, messages, sums)
+        first, stop = starts[check], starts[check + 1]
+        for edge in range(first, stop):
+            column = columns[edge]
+            if in_sweeps:
+                others = _convolve(_get(messages, edge), _get(sums, column))
+            else:
+                channel = _heard(table, graph, column)
+                others = _added(channel, messages, following, first_edges[column], edge)
+            _put(inputs, edge - first, others)
+        _meet_others(table, inputs, stop - first, work)
+        for edge in range(first, stop):
+            column = columns[edge]
+            # Nobody needs the message to an uncounted column of degree 1.
+            if weights[column] or following[first_edges[column]] >= 0:
+                message = _transform(table, scales[step], work, edge - first)
+                _put(messages, edge, message)
+                if in_sweeps:
+                    _put(sums, column, _convolve(_get(sums, column), message))
 
     total = FLOOR
     for column in range(len(sent)):
         if weights[column]:
-            posterior = convolve(get(sums, column), heard(table, graph, column))
-            total += weights[column] * wrong_share(table, posterior, work)
+            channel = _heard(table, graph, column)
+            if in_sweeps:
+                posterior = _convolve(_get(sums, column), channel)
+            else:
+                posterior = _added(channel, messages, following, first_edges[column], -1)
+            total += weights[column] * _wrong_share(table, posterior, work)
     return total

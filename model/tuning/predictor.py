@@ -1,78 +1,33 @@
-"""The bit error rate and the cycles that a sequence of layers comes to."""
-
-from typing import NamedTuple
+"""A code and its plan as density evolution takes them."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from esrl.model.codes.code import Code
-from esrl.model.evolution import min_sum as evolution
-from esrl.model.evolution.min_sum import Floats
-from esrl.model.support.kernels import cached_njit
+from esrl.model.codes.plan import LayerPlan
+from esrl.model.evolution.min_sum import Graph, Indices
 
-Indices = NDArray[np.int64]
-
-
-class Protograph(NamedTuple):
-    """Row r owns the edges from ``starts[r]`` on, which meet ``columns``. Column v owns
-    ``by_column[column_starts[v]:column_starts[v + 1]]``. ``weights`` say how much each column's
-    error rate counts. With ``own_channels``, the table has a channel for each column."""
-
-    starts: Indices
-    columns: Indices
-    column_starts: Indices
-    by_column: Indices
-    sent: NDArray[np.bool_]
-    weights: NDArray[np.float64]
-    own_channels: bool = False
+_WRONG_BITS_A_FRAME = 0.03
+_TARGET_RANGE = 3e-7, 1e-4  # Below it, single precision gives out.
 
 
-def protograph(code: Code) -> Protograph:
+def batch_graph(code: Code) -> Graph:
     """One batch of a code. In the middle of a chain, where its errors gather, coupling changes no
     density."""
-    rows, columns = (code.edges[name].astype(np.int64) for name in ("row", "column"))
     counted = np.arange(code.columns) < max(code.columns - code.rows, 1)
-    return Protograph(
-        np.searchsorted(rows, np.arange(code.rows + 1)),
-        columns,
-        np.searchsorted(np.sort(columns), np.arange(code.columns + 1)),
-        np.argsort(columns, kind="stable"),
+    return Graph(
+        np.searchsorted(code.edges["row"], np.arange(code.rows + 1)),
+        code.edges["column"].astype(np.int64),
         ~np.isin(np.arange(code.columns), code.punctured),
         counted / counted.sum(),
     )
 
 
-@cached_njit(nogil=True)
-def sequence_error_rate(graph: Protograph, table: Floats, rows: Indices, scales: Indices) -> float:
-    """The information bit error rate of normalised min-sum after these layers, for endless Z.
+def plan_steps(plan: LayerPlan, iterations: int) -> Indices:
+    """The (2, n) rows and scales that so many iterations run."""
+    steps = [step for at in range(iterations) for step in plan.steps(at, iterations)]
+    return np.array(steps).T.copy()
 
-    ``scales`` index those that ``table`` was made for.
-    """
-    starts, columns, column_starts, by_column, sent, weights, _ = graph
-    messages = evolution.densities(len(columns))
-    inputs, work = evolution.densities(len(sent)), evolution.densities(len(sent))
-    for edge in range(len(columns)):
-        evolution.put(messages, edge, evolution.silence())
-    for step, row in enumerate(rows):
-        first, stop = starts[row], starts[row + 1]
-        for edge in range(first, stop):
-            # A transform cannot be divided safely, so the others' messages are multiplied anew.
-            column = columns[edge]
-            total = evolution.heard(table, graph, column)
-            for other in by_column[column_starts[column] : column_starts[column + 1]]:
-                if other != edge:
-                    total = evolution.convolve(total, evolution.get(messages, other))
-            evolution.put(inputs, edge - first, total)
-        evolution.meet_others(table, inputs, 0, stop - first, work)
-        for edge in range(first, stop):
-            column = columns[edge]
-            if weights[column] or column_starts[column + 1] > column_starts[column] + 1:
-                answer = evolution.transform(table, scales[step], work, edge - first)
-                evolution.put(messages, edge, answer)
-    errors = evolution.FLOOR
-    for column in np.flatnonzero(weights):
-        total = evolution.heard(table, graph, column)
-        for edge in by_column[column_starts[column] : column_starts[column + 1]]:
-            total = evolution.convolve(total, evolution.get(messages, edge))
-        errors += weights[column] * evolution.wrong_share(table, total, work)
-    return errors
+
+def usual_target(code: Code) -> float:
+    """The bit error rate at which plans and mappings are compared."""
+    return float(np.clip(_WRONG_BITS_A_FRAME / code.info_bits, *_TARGET_RANGE))

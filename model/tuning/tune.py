@@ -12,12 +12,13 @@ from esrl.model.codes.code import Code, check_is_code
 from esrl.model.codes.plan import MAX_PASSES, MAX_STEPS, SCALE_UNIT, LayerPlan
 from esrl.model.construction.blocks.bit_levels import channel_table, level_count, link_shares
 from esrl.model.construction.cycle_estimate import DEFAULT_DEPTH, estimate_cycles
-from esrl.model.evolution.min_sum import Floats, transforms
+from esrl.model.evolution.min_sum import Floats, Indices, error_rate, transforms
 from esrl.model.link.channels.modulation import check_link
+from esrl.model.support.annealing import anneal, last_die
 from esrl.model.support.arguments import make_whole
 from esrl.model.support.errors import EsrlError
 from esrl.model.support.progress import Progress, no_progress
-from esrl.model.tuning.predictor import Indices, protograph, sequence_error_rate
+from esrl.model.tuning.predictor import batch_graph, plan_steps, usual_target
 from esrl.model.tuning.search import DICE, Goal, Problem, anneal_sequence, first_pass_steps
 
 # Past this, a code is no protograph but a whole matrix, and only its scales are searched.
@@ -30,6 +31,9 @@ _ATTEMPTS = 5
 _MOVES_A_STEP = 120
 _ORDER_MOVES_A_ROW = 100
 _TEMPERATURES = np.geomspace(0.2, 0.01, 10)
+_RESCALE = 0.4  # the share of the moves on an order that change a scale
+_USUAL_SCALE, _USUAL_FIRST, _USUAL_LAST = 12, 10, (14, 14)  # where searches start
+_ROUGH_HALVINGS, _FINE_HALVINGS = 9, 13
 _ALL_SCALES = tuple(range(1, SCALE_UNIT + 1))
 
 
@@ -153,8 +157,8 @@ class _Rate:
 
     def __init__(self, code: Code, budget: Budget) -> None:
         self.code, self.budget, self.qam = code, budget, level_count(budget.modulation) > 1
-        self.graph = protograph(code)._replace(own_channels=self.qam or code.has_bit_ranges)
-        self.target = budget.bit_error_rate or float(np.clip(0.03 / code.info_bits, 3e-7, 1e-4))
+        self.graph = batch_graph(code)._replace(own_channels=self.qam or code.has_bit_ranges)
+        self.target = budget.bit_error_rate or usual_target(code)
         self.stop = np.zeros(1, np.bool_)
         self.sequenced = takes_sequences(code, budget.iterations)
         self.base = np.zeros((code.rows, code.columns) if self.sequenced else (0, 0), np.uint8)
@@ -162,8 +166,7 @@ class _Rate:
             self.base[code.edges["row"], code.edges["column"]] = 1
 
     def steps(self, plan: LayerPlan) -> Indices:
-        limit = self.budget.iterations
-        return np.array([step for at in range(limit) for step in plan.steps(at, limit)]).T.copy()
+        return plan_steps(plan, self.budget.iterations)
 
     def _ebn0_db(self, sigma: float) -> float:
         return -10 * math.log10(2 * self.code.rate * sigma**2)
@@ -181,9 +184,9 @@ class _Rate:
             raise CancelledError
         scales, places = np.unique(steps[1], return_inverse=True)
         table = self._table(sigma, scales.tolist())
-        return sequence_error_rate(self.graph, table, steps[0], places)
+        return error_rate(self.graph, table, steps[0], places, False)
 
-    def _sigma(self, steps: Indices, halvings: int = 13) -> float:
+    def _sigma(self, steps: Indices, halvings: int = _FINE_HALVINGS) -> float:
         """The noise at which a sequence just meets the target."""
         low, high = math.log(0.02 if self.qam else 0.1), math.log(2.0)
         for _ in range(halvings):
@@ -220,7 +223,8 @@ class _Rate:
                 present.order, (rows,) * self.code.rows, first, (*last,), present.level
             )
 
-        best, sigma = [12, 12, 14, 14], self._sigma(self.steps(present), 9)
+        best = [_USUAL_SCALE, _USUAL_SCALE, *_USUAL_LAST]
+        sigma = self._sigma(self.steps(present), _ROUGH_HALVINGS)
         for place in (0, 1, 2, 3, 0):
             trials = [[*best[:place], scale, *best[place + 1 :]] for scale in self.budget.scales]
             best = min(trials, key=lambda trial: self._errors(self.steps(plan(trial)), sigma))
@@ -231,33 +235,35 @@ class _Rate:
         budget, present, count = self.budget, self.code.plan, self.code.rows
         rng, scales = np.random.default_rng([budget.seed, count]), np.array(budget.scales)
 
-        def plan(order: list[int], chosen: list[int]) -> LayerPlan:
+        def move(table: Floats, plan: LayerPlan, dice: Floats) -> tuple[LayerPlan, bool]:
+            if self.stop[0]:
+                raise CancelledError
+            kind, here, there, _ = dice
+            order, chosen = [*plan.order], [*plan.scales, plan.first_scale or 0, *plan.last_scales]
+            if kind < _RESCALE:
+                chosen[int(here * len(chosen))] = budget.scales[int(there * len(scales))]
+            else:
+                order.insert(int(there * count), order.pop(int(here * count)))
+            return planned(order, chosen), True
+
+        def planned(order: Sequence[int], chosen: list[int]) -> LayerPlan:
             first, *last = chosen[count:]
             return LayerPlan((*order,), (*chosen[:count],), first, (*last,), present.level)
 
-        def cost(order: list[int], chosen: list[int]) -> float:
-            rows, values = self.steps(plan(order, chosen))
-            errors = sequence_error_rate(self.graph, table, rows, np.searchsorted(scales, values))
+        def price(table: Floats, plan: LayerPlan, ceiling: float) -> tuple[float, bool]:
+            rows, values = self.steps(plan)
+            errors = error_rate(self.graph, table, rows, np.searchsorted(scales, values), False)
             cycles = estimate_cycles(self.base, rows[:count], budget.pipeline_depth)
-            return math.log(errors * cycles)
+            return math.log(errors * cycles), True
 
-        usual = np.array([12] * count + [10, 14, 14])[:, None]
-        state = [*present.order], scales[abs(scales - usual).argmin(axis=1)].tolist()
+        usual = np.array([*[_USUAL_SCALE] * count, _USUAL_FIRST, *_USUAL_LAST])[:, None]
+        plan = planned(present.order, scales[abs(scales - usual).argmin(axis=1)].tolist())
         moves = math.ceil(budget.effort * _ORDER_MOVES_A_ROW * count / len(_TEMPERATURES))
         for temperature in _TEMPERATURES:
-            table = self._table(self._sigma(self.steps(plan(*state)), 9), budget.scales)
-            least = cost(*state)
-            for kind, here, there, luck in rng.random((moves, 4)):
-                if self.stop[0]:
-                    raise CancelledError
-                order, chosen = map(list, state)
-                if kind < 0.4:
-                    chosen[int(here * len(chosen))] = budget.scales[int(there * len(scales))]
-                else:
-                    order.insert(int(there * count), order.pop(int(here * count)))
-                if (tried := cost(order, chosen)) < least - temperature * math.log(1 - luck):
-                    state, least = (order, chosen), tried
-        plans = [plan(*state), present][: 1 if present.passes else 2]
+            table = self._table(self._sigma(self.steps(plan), _ROUGH_HALVINGS), budget.scales)
+            dice = rng.random((moves, 4))
+            plan, _, _ = anneal(table, plan, move, price, last_die, temperature, dice)
+        plans = [plan] if present.passes else [plan, present]
         return max(plans, key=lambda each: self._sigma(self.steps(each)))
 
     def _counted_sequence(self, count_cycles: CycleCount) -> LayerPlan:
@@ -266,8 +272,10 @@ class _Rate:
         limit, ceiling = budget.cycles if budget.kinds else count_cycles(code), math.inf
         for _ in range(_ATTEMPTS):
             plan = self._tuned_sequence(ceiling)
-            cycles = limit and count_cycles(replace(code, plans={code.rows: plan}))
-            if not (limit and cycles) or cycles <= limit:
+            if limit is None:
+                return plan
+            cycles = count_cycles(replace(code, plans={code.rows: plan}))
+            if cycles is None or cycles <= limit:
                 return plan
             estimate = estimate_cycles(self.base, self.steps(plan)[0], budget.pipeline_depth)
             ceiling = estimate - (cycles - limit)
@@ -300,14 +308,16 @@ class _Rate:
                 )
             count = int(np.clip(share * len(places), self.code.rows, MAX_STEPS // 2))
             steps = np.ascontiguousarray(steps[:, np.arange(count) % len(places)])
-        problem = Problem(self.graph, self.base, budget.pipeline_depth, len(scales), self.stop)
+        fixed = self.base, budget.pipeline_depth, len(scales), self.stop
         rng, best = np.random.default_rng([budget.seed, self.code.rows]), None
         moves = budget.effort * _MOVES_A_STEP * max(steps.shape[1], 50) / len(_TEMPERATURES)
         for temperature in _TEMPERATURES:
             table = self._table(noise(np.array([steps[0], scales[steps[1]]])), budget.scales)
             dice = rng.random((math.ceil(moves), DICE))
-            steps, found = anneal_sequence(problem, table, goal, steps, temperature, dice)
-            best = found if found.size else best
+            problem = Problem(self.graph, table, goal, *fixed)
+            steps, lowest, found = anneal_sequence(problem, steps, temperature, dice)
+            if found:
+                best = lowest
         if best is None:
             return self._nothing_found()
         # For the same work the present plan, whose scales may be finer, can be the better one.
@@ -319,7 +329,7 @@ class _Rate:
         return LayerPlan.of_passes(passes, self.code.plan.level)
 
     def _goal(self, given: Indices) -> tuple[Goal, Callable[[Indices], float]]:
-        """The limits, and the noise at which to judge a sequence."""
+        """The limits, and the noise at which to compare sequences."""
         budget = self.budget
         if budget.gain_db is not None:
             sigma = self._sigma(given) * 10 ** (budget.gain_db / 20)

@@ -9,7 +9,7 @@ from esrl.designs.specifications import load_specification
 from esrl.model.codes.coupling import is_codeword
 from esrl.model.construction.blocks.bit_levels import channel_table, interleaved_shares
 from esrl.model.construction.draft import first_draft, is_allowed
-from esrl.model.construction.judge import Judge
+from esrl.model.construction.predictor import Predictor
 from esrl.model.construction.spec import Specification
 from esrl.model.evolution.min_sum import Graph, error_rate
 from esrl.model.link.channels.modulation import transmit
@@ -86,7 +86,7 @@ def test_the_first_draft_of_any_size_keeps_the_rules():
         info = max(core - 4, 2) + int(60 * rng.random() ** 3)
         punctured = int(rng.integers(min(core - 1, info)))
         spec = block(info, core, core + int(rng.integers(40)), punctured=punctured)
-        shape = Judge(spec, [spec.rows], [1.0]).shape
+        shape = Predictor(spec, [spec.rows], [1.0]).shape
         assert is_allowed(first_draft(spec, [spec.rows], rng), shape), spec
 
 
@@ -135,8 +135,8 @@ def test_a_column_alone_has_the_error_rate_that_is_measured_on_its_level():
     measured = wrong.reshape(-1, 3, 2).mean(axis=(0, 2))
     table = channel_table("64qam", 9.0, 0.8, interleaved_shares(np.ones(3), 3), [12])
     none = np.zeros(0, np.int64)
-    graphs = [Graph(np.zeros(1, int), none, none, np.ones(3, bool), w, True) for w in np.eye(3)]
-    assert [error_rate(g, table, np.full(1, -1)) for g in graphs] == pytest.approx(
+    graphs = [Graph(np.zeros(1, int), none, np.ones(3, bool), w, True) for w in np.eye(3)]
+    assert [error_rate(g, table, none, none, False) for g in graphs] == pytest.approx(
         measured, rel=0.1
     )
 

@@ -7,8 +7,8 @@ from esrl.hw.engines.schedule.compiler import cycles_per_iteration
 from esrl.model.codes.rules import rule_violations
 from esrl.model.construction.draft import first_draft, is_allowed, with_random_spread
 from esrl.model.construction.few_iterations import design_family
-from esrl.model.construction.judge import Judge
 from esrl.model.construction.lifting import lift
+from esrl.model.construction.predictor import Predictor
 from esrl.model.construction.spec import Specification
 from esrl.model.decoding.settings import DecoderSettings
 from esrl.model.link.trial import Trial
@@ -53,7 +53,7 @@ def test_it_decodes_better_than_the_matrix_it_started_from(family):
     settings = DecoderSettings(algorithm="nms", iterations=3)
     before, after = (
         Trial(lift(code, 64, girth=6, effort=0.01).code, settings).run(2.6, 0, 0, 1024).bit_errors
-        for code in (Judge(SPEC, [9], [1.0]).code(start), family)
+        for code in (Predictor(SPEC, [9], [1.0]).code(start), family)
     )
     assert after.sum() < 0.7 * before.sum()
 
@@ -90,7 +90,7 @@ def test_the_first_draft_is_allowed_at_any_size():
             coupling_width=int(rng.integers(1, 4)),
         )
         draft = with_random_spread(first_draft(spec, [core], rng), spec.coupling_width, rng)
-        assert is_allowed(draft, Judge(spec, [core], [1.0], coupled=True).shape), spec
+        assert is_allowed(draft, Predictor(spec, [core], [1.0], coupled=True).shape), spec
 
 
 @pytest.mark.parametrize(

@@ -9,9 +9,9 @@ import esrl
 from esrl.designs import tuned
 from esrl.hw.assembly.tuning import frame_cycles, tune
 from esrl.model.codes.plan import LayerPlan
-from esrl.model.evolution.min_sum import Graph, error_rate, transforms
+from esrl.model.evolution.min_sum import error_rate, transforms
 from esrl.model.link.trial import Trial
-from esrl.model.tuning.predictor import protograph, sequence_error_rate
+from esrl.model.tuning.predictor import batch_graph
 from esrl.model.tuning.tune import Budget, predict
 
 NR = esrl.load_code("nr-bg1-z128").pruned(10)
@@ -21,11 +21,10 @@ def frame_errors(code, ebn0_db, frames):
     return np.count_nonzero(Trial(code).run(ebn0_db, 5, 0, frames).bit_errors)
 
 
-def test_whole_iterations_are_predicted_as_the_design_flow_predicts_them():
-    graph, table = protograph(NR), transforms(0.62, [12])
-    plain = Graph(graph.starts, graph.columns, np.zeros(10, int), graph.sent, graph.weights)
-    ours = sequence_error_rate(graph, table, np.tile(np.arange(10), 5), np.zeros(50, int))
-    assert ours == pytest.approx(error_rate(plain, table, np.full(5, -1)), rel=1e-3)
+def test_running_sums_predict_whole_iterations_as_plain_sums_do():
+    given = batch_graph(NR), transforms(0.62, [12]), np.tile(np.arange(10), 5), np.zeros(50, int)
+    ours = error_rate(*given, False)
+    assert ours == pytest.approx(error_rate(*given, True), rel=1e-3)
     assert 1e-6 < ours < 0.1
 
 

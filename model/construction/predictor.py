@@ -11,25 +11,23 @@ from esrl.model.codes.plan import LayerPlan
 from esrl.model.codes.rules import tail_pattern
 from esrl.model.construction.annealing import Rates
 from esrl.model.construction.blocks.bit_levels import channel_table, interleaved_shares, level_count
-from esrl.model.construction.draft import Draft, Shape, chain_graph
+from esrl.model.construction.draft import Draft, Shape, chain_graph, chain_steps
 from esrl.model.construction.spec import Specification
-from esrl.model.evolution.min_sum import (
-    Floats,
-    aligned_copy,
-    error_rate,
-    scale_indices,
-    transforms,
-)
+from esrl.model.evolution.min_sum import Floats, aligned_copy, error_rate, transforms
 from esrl.model.link.channels.modulation import BITS_PER_SYMBOL
 
 MAX_CYCLES_PER_EDGE = 1.12
 
 _SLOPE_STEP_DB = 0.04
+_LEAST_FALL = 0.05  # of the error rate's logarithm over that step, so that a floor has a price
+_CHAIN_MIDDLE = 8  # batches; the middle of a longer chain hardly hears its ends
+_WRONG_BITS_A_FRAME, _WRONG_BITS_A_CHAIN = 0.3, 0.1  # A chain's gather in its middle third.
+_TARGET_RANGE = 1e-6, 1e-3
 
 
 @dataclass(frozen=True)
-class Judge:
-    """Judges drafts that hold a plan for each of ``row_counts``, on the chain if ``coupled``."""
+class Predictor:
+    """For drafts that hold a plan for each of ``row_counts``; on the chain if ``coupled``."""
 
     spec: Specification
     row_counts: list[int]
@@ -39,10 +37,12 @@ class Judge:
     @cached_property
     def shape(self) -> Shape:
         spec, width = self.spec, self.spec.coupling_width
-        # The middle of a longer chain hardly hears its ends.
-        chain = (width, min(spec.coupling_length, 8 + 2 * width)) if self.coupled else (0, 1)
+        length = min(spec.coupling_length, _CHAIN_MIDDLE + 2 * width)
+        chain = (width, length) if self.coupled else (0, 1)
         budgets = (spec.edge_budget, spec.core_edge_budget)
-        common = scale_indices(self._plan((), ()), spec.all_scales, spec.iterations)
+        plan, limit = self._plan((), ()), spec.iterations
+        scales = (plan.common_scale(iteration, limit) for iteration in range(limit))
+        common = np.array([spec.all_scales.index(scale) if scale else -1 for scale in scales])
         shape = Shape(spec.core_rows, spec.punctured, *budgets, len(spec.scales), common, *chain)
         if width:
             return shape
@@ -62,8 +62,8 @@ class Judge:
         """
         spec = self.spec
         bits = spec.info_columns * spec.coupling_length * max(spec.lifting_sizes)
-        # The chain's errors gather in its middle third.
-        return float(np.clip((0.1 if self.coupled else 0.3) / bits, 1e-6, 1e-3))
+        wrong = _WRONG_BITS_A_CHAIN if self.coupled else _WRONG_BITS_A_FRAME
+        return float(np.clip(wrong / bits, *_TARGET_RANGE))
 
     def table(self, rows: int, ebn0_db: float) -> Floats:
         spec = self.spec
@@ -80,9 +80,8 @@ class Judge:
         """The logarithm of the predicted bit error rate over the target."""
         rows = self.row_counts[rate]
         graph = chain_graph(draft, self.shape, rate, rows)
-        return np.log(
-            error_rate(graph, self.table(rows, ebn0_db), self.shape.common_scales) / self.target
-        )
+        steps = chain_steps(draft, self.shape, rate, rows)
+        return np.log(error_rate(graph, self.table(rows, ebn0_db), *steps, True) / self.target)
 
     def required(self, draft: Draft, rate: int) -> float:
         """The Eb/N0 that meets the target, on a grid, so that rounding noise cannot move it."""
@@ -108,7 +107,7 @@ class Judge:
             fall = self.log_errors(draft, rate, point - _SLOPE_STEP_DB)
             fall -= self.log_errors(draft, rate, point)
             tables.append(self.table(rows, point))
-            prices.append(weight * _SLOPE_STEP_DB / max(round(fall, 2), 0.05))
+            prices.append(weight * _SLOPE_STEP_DB / max(round(fall, 2), _LEAST_FALL))
         limits = np.array([self.cycle_limit(rows) for rows in self.row_counts], float)
         return Rates(
             np.array(self.row_counts), aligned_copy(np.array(tables)), np.array(prices), limits
@@ -128,7 +127,7 @@ class Judge:
             coupling_length=spec.coupling_length,
             tail_edges=edges_from_tables(tail_pattern(tail).astype(int) - 1),
             punctured=tuple(range(spec.punctured)),
-            tail_punctured=tuple(range(tail and spec.punctured)),
+            tail_punctured=tuple(range(spec.punctured if tail else 0)),
             core_rows=spec.core_rows,
             plans={
                 rows: self._plan(order[:rows].tolist(), scales[chosen[:rows]].tolist())

@@ -14,11 +14,14 @@ from numpy.typing import NDArray
 
 from esrl.model.codes.code import Code
 from esrl.model.codes.coupling import coupled_edges, parity_check_matrix
+from esrl.model.encoding.circulants import lifted_rank
 from esrl.model.support.errors import EsrlError
 from esrl.model.support.kernels import cached_njit
 
 MAX_GAP = 1 << 14
 MAX_GAP_CELLS = 1 << 33
+# Checks times blocks, up to which the rank is found from polynomials within about half a minute.
+MAX_RING_STEPS = 1 << 26
 
 _ONE = np.uint64(1)
 
@@ -117,8 +120,7 @@ def _solve(code: Code, parity_bits: int) -> _Solution:
     size = code.lifting_size
     blocks = _peel(code, code.block_columns - parity_bits // size)
     gap_size = (code.positions * code.rows - len(blocks)) * size
-    limit = min(MAX_GAP, MAX_GAP_CELLS // code.code_bits)
-    if gap_size > limit:
+    if gap_size > (limit := _gap_limit(code)):
         raise EsrlError(
             f"{code.name}: {gap_size} checks need dense elimination; "
             f"the limit at this length is {limit}"
@@ -137,6 +139,16 @@ def _solve(code: Code, parity_bits: int) -> _Solution:
     return _Solution(triangle, pivots, gap[leads], gap_bits, np.ascontiguousarray(inverse))
 
 
+def _gap_limit(code: Code) -> int:
+    return min(MAX_GAP, MAX_GAP_CELLS // code.code_bits)
+
+
+def _has_wide_gap(code: Code) -> bool:
+    rows = code.positions * code.rows
+    gap = rows - len(_peel(code, code.block_columns - rows))
+    return gap * code.lifting_size > _gap_limit(code)
+
+
 def _lists(matrix: scipy.sparse.csr_array) -> tuple[NDArray[np.uint32], NDArray[np.uint32]]:
     return matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32)
 
@@ -144,6 +156,13 @@ def _lists(matrix: scipy.sparse.csr_array) -> tuple[NDArray[np.uint32], NDArray[
 def redundant_checks(code: Code) -> int:
     """How many lifted checks depend on others, whatever ``code.redundant_checks`` claims."""
     checks = code.positions * code.rows * code.lifting_size
+    rows, columns = code.positions * code.rows, code.block_columns
+    if checks * rows * columns <= MAX_RING_STEPS and _has_wide_gap(code):
+        # Few but large circulants, whose rank is cheap to find though their encoder is not.
+        matrix = [[0] * columns for _ in range(rows)]
+        for row, column, _, shift in coupled_edges(code).tolist():
+            matrix[row][column] ^= 1 << shift
+        return checks - lifted_rank(matrix, code.lifting_size)
     solution = _solve(code, checks)
     return checks - len(solution.pivots) - len(solution.gap_bits)
 

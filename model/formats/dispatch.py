@@ -1,34 +1,70 @@
-"""Reading a code in the format that a file's content, or else its name, calls for."""
+"""Reading a code in the form that a file's content, or else its name, calls for."""
 
 import re
 import warnings
-from itertools import islice
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Generic, TypeVar
 
 from esrl.model.codes.code import Code
 from esrl.model.formats.common.lifting_rules import relifted
 from esrl.model.formats.common.options import NO_OPTIONS, CodeOptions
-from esrl.model.formats.common.request import Request
-from esrl.model.formats.containers import pchk
-from esrl.model.formats.containers.raw import ZIP, read_bytes
+from esrl.model.formats.common.request import Request, UnknownFormError
+from esrl.model.formats.containers import pchk, workbook
+from esrl.model.formats.containers.raw import read_bytes
 from esrl.model.formats.containers.variables import read_variables
-from esrl.model.formats.containers.workbook import read_workbook
 from esrl.model.formats.meaning.known import puncturing_note
+from esrl.model.formats.meaning.wording import check_wording, note_wording
 from esrl.model.formats.meaning.workspace import Workspace
 from esrl.model.formats.profile import read_profile
-from esrl.model.formats.text import market
-from esrl.model.formats.text.alist import parse_alist
+from esrl.model.formats.text import alist, market, qc, trees
 from esrl.model.formats.text.plain import parse_plain
-from esrl.model.formats.text.qc import parse_qc
-from esrl.model.formats.text.trees import parse_tree
 from esrl.model.formats.writing import write_code
 from esrl.model.support.errors import EsrlError, EsrlWarning
 from esrl.model.support.files import decode_text
 
 __all__ = ["read_code", "write_code"]
 
-_PLAIN_LINE = re.compile(r"^[ \t]*([0-9-][0-9 \t+-]*)(?:[#%].*)?$", re.MULTILINE)
-_OLD_EXCEL, _OPEN_DOCUMENT = b"\xd0\xcf\x11\xe0", b"application/vnd.oasis.opendocument"
+Content = TypeVar("Content", bytes, str)
+
+
+@dataclass(frozen=True)
+class Form(Generic[Content]):
+    """A kind of file, which is known by one of its ``suffixes`` or by a ``mark`` in its content."""
+
+    title: str
+    suffixes: tuple[str, ...]
+    mark: Callable[[Content], bool]
+    read: Callable[[Content, Request], Code]
+
+    def fits(self, content: Content, request: Request) -> bool:
+        return request.plain_path.suffix.lower() in self.suffixes or self.mark(content)
+
+
+def _no_mark(text: str) -> bool:
+    return False
+
+
+# The first form that fits is read. Arrays come between the two tables, and plain text last.
+BINARY_FORMS: tuple[Form[bytes], ...] = (
+    Form(".pchk", (), pchk.is_pchk, pchk.read_pchk),
+    Form(".xlsx", (".xlsx", ".xlsm"), workbook.is_workbook, workbook.read_workbook),
+)
+TEXT_FORMS: tuple[Form[str], ...] = (
+    Form("Matrix Market", (".mtx",), market.has_banner, market.parse_market),
+    Form("tables in JSON or YAML", (".json", ".yaml", ".yml"), trees.is_tree, trees.parse_tree),
+    Form(".qc", (".qc",), _no_mark, qc.parse_qc),
+    Form(".alist", (".alist",), _no_mark, alist.parse_alist),
+)
+# Under another name these two have only a header to go by, and a list can start in the same way.
+_HEADERS = ((alist.has_header, alist.parse_alist), (qc.has_header, qc.parse_qc))
+_OTHER_TITLES = (
+    "arrays of NumPy, MATLAB or Octave",
+    "a table of shifts",
+    "a matrix of 0 and 1",
+    "a list of edges or of each check's bits",
+)
 
 
 def read_code(path: Path, options: CodeOptions = NO_OPTIONS, length: int | None = None) -> Code:
@@ -37,7 +73,14 @@ def read_code(path: Path, options: CodeOptions = NO_OPTIONS, length: int | None 
     Puncturing and shortening are left to `load_code`.
     """
     request = Request(path, options, options.variable, length)
-    code = _read(read_bytes(path), request)
+    try:
+        code = _read(read_bytes(path), request)
+    except UnknownFormError as error:
+        titles = [form.title for form in (*TEXT_FORMS, *BINARY_FORMS)]
+        raise EsrlError(
+            f"{error}. The forms that are read: {'; '.join([*_OTHER_TITLES, *titles])}"
+        ) from None
+    check_wording(code, request)
     if request.variable is not None:
         raise EsrlError(f"{path} holds one code, so --variable has nothing to choose")
     if not options.puncture and (note := puncturing_note(code)):
@@ -48,55 +91,37 @@ def read_code(path: Path, options: CodeOptions = NO_OPTIONS, length: int | None 
 
 
 def _read(raw: bytes, request: Request) -> Code:
-    path, suffix = request.path, request.plain_path.suffix.lower()
-    if raw.startswith((pchk.PARITY_MARK, pchk.GENERATOR_MARK)):
-        return pchk.read_pchk(raw, request)
-    if raw.startswith(_OLD_EXCEL) or _OPEN_DOCUMENT in raw[:100]:
-        raise EsrlError(f"{path} is an .xls or .ods workbook; save it as .xlsx, or a sheet as CSV")
-    if suffix in (".xlsx", ".xlsm") or (raw.startswith(ZIP) and b"xl/workbook.xml" in raw):
-        return read_workbook(raw, request)
-    if (variables := read_variables(raw, path)) is None:
-        return _parse(decode_text(raw, path), suffix, request)
-    workspace = Workspace(request)
-    workspace.add_arrays(variables)
-    return workspace.code()
+    for form in BINARY_FORMS:
+        if form.fits(raw, request):
+            return form.read(raw, request)
+    if (variables := read_variables(raw, request.path)) is not None:
+        workspace = Workspace(request)
+        workspace.add_arrays(variables)
+        return workspace.code()
+    # A fence comes along from a Markdown page.
+    return _parse(re.sub(r"(?m)^```\w*$", "", decode_text(raw, request.path)), request)
 
 
-def _parse(text: str, suffix: str, request: Request) -> Code:
-    text = re.sub(r"(?m)^```\w*$", "", text)  # A fence comes along from a Markdown page.
-    is_object = re.match(r'\s*\{\s*"', text)
-    if (is_object or suffix == ".json") and re.search(r'"(format|tail_shifts)"\s*:', text):
+def _parse(text: str, request: Request) -> Code:
+    if _is_profile(text, request):
+        request.says_what_it_holds = True
         return relifted(read_profile(request.path, text), request.options)
-    if market.BANNER.search(text[:10000]) or suffix == ".mtx":
-        return market.parse_market(text, request)
-    if is_object or suffix in (".json", ".yaml", ".yml") or re.search(r"sm_(array|table) ?:", text):
-        return parse_tree(text, request)
-    if suffix in (".qc", ".alist"):
-        return (parse_qc if suffix == ".qc" else parse_alist)(text, request)
-    if (kind := _kind_of(text)) is None:
+    note_wording(text, request)
+    for form in TEXT_FORMS:
+        if form.fits(text, request):
+            return form.read(text, request)
+    parse = next((parse for has_header, parse in _HEADERS if has_header(text)), None)
+    if parse is None:
         return parse_plain(text, request)
     try:
-        return (parse_qc if kind == ".qc" else parse_alist)(text, request)
+        return parse(text, request)
     except EsrlError as error:
-        # The first lines of a list can look like a header.
         try:
             return parse_plain(text, request)
         except EsrlError:
             raise error from None
 
 
-def _kind_of(text: str) -> str | None:
-    """A header sets an alist or a .qc file apart from a table, whose rows are of one length."""
-    lines = [match[1].split() for match in islice(_PLAIN_LINE.finditer(text), 3)]
-    counts = [str(len(words)) for words in lines]
-    if counts[:2] in (["2", "2"], ["3", "2"]) and counts[2:] == lines[0][:1] != ["2"]:
-        return ".alist"
-    if counts[:1] == ["3"] and counts[1:2] != ["3"] and set(counts[1:2]) & set(lines[0][:2]):
-        return ".qc"
-    if len(lines) == 1 and len(words := lines[0]) > 4 and max(map(len, words[:2])) < 9:
-        # Its line breaks are lost: an alist's two sets of degrees have one sum.
-        sizes = [int(word) for word in words[:2] if word.isdecimal()]
-        degrees = [int(w) for w in words[4 : 4 + sum(sizes)] if w.isdecimal() and len(w) < 9]
-        if len(sizes) == 2 and sum(degrees[: sizes[0]]) == sum(degrees[sizes[0] :]) > 0:
-            return ".alist"
-    return None
+def _is_profile(text: str, request: Request) -> bool:
+    is_json = re.match(r'\s*\{\s*"', text) or request.plain_path.suffix.lower() == ".json"
+    return bool(is_json and re.search(r'"format"\s*:\s*"esrl|"tail_shifts"\s*:', text))

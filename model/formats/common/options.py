@@ -62,7 +62,9 @@ class CodeOptions:
         """``puncture`` for a codeword of this length."""
 
         def place(end: int | None, default: int) -> int:
-            return default if end is None else end + code_bits * (end < 0)
+            if end is None:
+                return default
+            return end + code_bits if end < 0 else end
 
         return [(place(first, 0), place(stop, code_bits)) for first, stop in self.puncture]
 

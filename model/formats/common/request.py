@@ -5,6 +5,7 @@ import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from esrl.model.formats.common.options import NO_OPTIONS, CodeOptions
 from esrl.model.support.errors import EsrlError
@@ -13,12 +14,24 @@ PACKED_SUFFIXES = (".gz", ".bz2", ".xz")
 _LISTED = 40
 
 
+class UnknownFormError(EsrlError):
+    """The file is in no form that is read, so that no single cell is to blame."""
+
+
+class Remark(NamedTuple):
+    """Words that no reader acts on, and where they stand, as in "line 2"."""
+
+    place: str
+    text: str
+
+
 @dataclass
 class Request:
     """A reader that acts on ``variable`` or ``length`` sets it to None, so none is overlooked.
 
     ``part`` is what was chosen among several things in the file, ``sheet`` is the name of a
-    workbook's only table, and ``notes`` become warnings.
+    workbook's only table, and ``notes`` become warnings. ``remarks`` are weighed once the code is
+    known, unless the file is one of ours and so ``says_what_it_holds``.
     """
 
     path: Path
@@ -28,6 +41,9 @@ class Request:
     part: str = ""
     sheet: str = ""
     notes: list[str] = field(default_factory=list)
+    remarks: list[Remark] = field(default_factory=list)
+    table_is_named: bool = False
+    says_what_it_holds: bool = False
 
     @property
     def plain_path(self) -> Path:
@@ -38,6 +54,11 @@ class Request:
     @property
     def name(self) -> str:
         return "-".join(filter(None, (self.plain_path.stem, self.part)))
+
+    def confirms_matrix(self) -> bool:
+        """Whether ``--variable H`` vouches for the matrix as it stands. It then counts as used."""
+        self.take("h")
+        return (self.options.variable or "").lower() == "h"
 
     def take(self, word: str) -> bool:
         """Whether ``--variable`` is this word, which then counts as used."""
@@ -79,7 +100,8 @@ def listed(names: Iterable[str]) -> str:
     shown = [
         shlex.quote(re.sub(r"[^\S ]|[\0-\x1f\x7f-\x9f]", " ", n[:64])) for n in names[:_LISTED]
     ]
-    return ", ".join(shown) + f" and {len(names) - _LISTED} more" * (len(names) > _LISTED)
+    rest = f" and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
+    return ", ".join(shown) + rest
 
 
 def lifting_size_in(name: str) -> int | None:

@@ -5,6 +5,7 @@ type tag. This one knows only real matrices, structs and cells, and checks every
 """
 
 import math
+import re
 import struct
 import zlib
 from collections.abc import Iterator
@@ -20,21 +21,19 @@ from esrl.model.formats.common.tables import MAX_DEPTH, MAX_VARIABLES
 from esrl.model.formats.containers.raw import MAX_ARRAY_BYTES, too_large
 from esrl.model.support.errors import EsrlError
 
-_TYPES = {
-    1: "i1",
-    2: "u1",
-    3: "i2",
-    4: "u2",
-    5: "i4",
-    6: "u4",
-    7: "f4",
-    9: "f8",
-    12: "i8",
-    13: "u8",
-}
+# The type of an element's numbers, by its tag. The tags 8, 10 and 11 are not used.
+_TYPES = dict(
+    zip(
+        (*range(1, 8), 9, 12, 13),
+        ["i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8", "u8"],
+        strict=True,
+    )
+)
 _MATRIX, _COMPRESSED = 14, 15
-_CELL_CLASS, _STRUCT_CLASS = 1, 2
-_SPARSE_CLASS, _DENSE_CLASSES, _COMPLEX_FLAG = 5, range(6, 16), 0x800
+_CELL_CLASS, _STRUCT_CLASS, _CHAR_CLASS, _SPARSE_CLASS, _DENSE_CLASSES = 1, 2, 4, 5, range(6, 16)
+_READ_CLASSES = (_CELL_CLASS, _STRUCT_CLASS, _CHAR_CLASS, _SPARSE_CLASS, *_DENSE_CLASSES)
+_LOGICAL_FLAG, _COMPLEX_FLAG = 0x200, 0x800
+_MAX_CELLS = 1 << 16
 
 
 def read_variables(raw: bytes, path: Path) -> dict[str, Any]:
@@ -80,64 +79,96 @@ def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
         data = data[end:]
 
 
+class _Matrix:
+    """One variable, whose elements are taken in turn."""
+
+    def __init__(self, data: memoryview, order: str) -> None:
+        self.order, self.parts = order, _elements(data, order)
+        self.flags = int(self.numbers("iu")[0])
+        self.kind = self.flags & 0xFF
+        self.is_read = self.kind in _READ_CLASSES and not self.flags & _COMPLEX_FLAG
+        self.shape = tuple(self.numbers("iu")[:33].tolist()) if self.is_read else ()
+        self.name = _text(self.element()[1]) if self.is_read else ""
+
+    def element(self) -> tuple[int, memoryview]:
+        if (element := next(self.parts, None)) is None:
+            raise ValueError("an element is missing")
+        return element
+
+    def numbers(self, kinds: str) -> NDArray[Any]:
+        kind, part = self.element()
+        if _TYPES[kind][0] not in kinds:
+            raise ValueError("an element has the wrong type")
+        return np.frombuffer(part, self.order + _TYPES[kind])
+
+
 def _variables(
     data: memoryview, order: str, name: str = "", depth: int = 0
 ) -> Iterator[tuple[str, Any]]:
-    parts = _elements(data, order)
-
-    def following() -> tuple[int, memoryview]:
-        for element in parts:
-            return element
-        raise ValueError("an element is missing")
-
-    def take(kinds: str) -> NDArray[Any]:
-        kind, part = following()
-        if _TYPES[kind][0] not in kinds:
-            raise ValueError("an element has the wrong type")
-        return np.frombuffer(part, order + _TYPES[kind])
-
-    flags = int(take("iu")[0])
-    kind = flags & 0xFF
-    if flags & _COMPLEX_FLAG or kind not in (
-        _CELL_CLASS,
-        _STRUCT_CLASS,
-        _SPARSE_CLASS,
-        *_DENSE_CLASSES,
-    ):
+    matrix = _Matrix(data, order)
+    if not matrix.is_read or matrix.kind == _CHAR_CLASS:
         return
-    shape = tuple(take("iu")[:33].tolist())
-    name += _text(following()[1])
-    if kind in _DENSE_CLASSES:
-        yield name, take("iuf").reshape(shape, order="F")
-        return
-    if kind != _SPARSE_CLASS:
-        count = math.prod(shape)
-        members = (f"{name}{{{index + 1}}}" for index in range(count))
-        if kind == _STRUCT_CLASS:
-            width, packed = max(int(take("iu")[0]), 1), following()[1]
-            starts = range(0, min(len(packed), width * MAX_VARIABLES), width)
-            fields = [_text(packed[at : at + width]) for at in starts]
-            owners = (
-                f"{name}({i + 1})" if count > 1 else name for i in range(count * bool(fields))
-            )
-            members = (f"{owner}.{field}" for owner in owners for field in fields)
-        # A long list of results is no place for a code.
-        if depth < MAX_DEPTH and count <= MAX_VARIABLES:
-            for member, (_, part) in zip(members, parts, strict=False):
-                if part:
-                    yield from _variables(part, order, member, depth + 1)
-        return
-    rows, bounds = take("iu"), take("iu")
+    name += matrix.name
+    if matrix.kind in _DENSE_CLASSES:
+        yield name, matrix.numbers("iuf").reshape(matrix.shape, order="F")
+    elif matrix.kind == _SPARSE_CLASS:
+        yield name, _sparse(matrix)
+    elif matrix.kind == _CELL_CLASS and (table := _cell_table(_Matrix(data, order))) is not None:
+        yield name, table
+    # A long list of results is no place for a code.
+    elif depth < MAX_DEPTH and math.prod(matrix.shape) <= MAX_VARIABLES:
+        for member, (_, part) in zip(_members(matrix, name), matrix.parts, strict=False):
+            if part:
+                yield from _variables(part, order, member, depth + 1)
+
+
+def _members(matrix: _Matrix, name: str) -> Iterator[str]:
+    """The names of a cell array's entries, or of a struct's fields, as MATLAB writes them."""
+    numbers = range(1, math.prod(matrix.shape) + 1)
+    if matrix.kind == _CELL_CLASS:
+        return (f"{name}{{{number}}}" for number in numbers)
+    width, packed = max(int(matrix.numbers("iu")[0]), 1), matrix.element()[1]
+    starts = range(0, min(len(packed), width * MAX_VARIABLES), width)
+    fields = [_text(packed[at : at + width]) for at in starts]
+    owners = [f"{name}({number})" for number in numbers] if len(numbers) > 1 else [name]
+    return (f"{owner}.{field}" for owner in owners for field in fields)
+
+
+def _cell_table(cells: _Matrix) -> NDArray[Any] | None:
+    """A cell array with one shift in each cell, as a number or as text; None for any other."""
+    if len(cells.shape) != 2 or min(cells.shape) < 2 or math.prod(cells.shape) > _MAX_CELLS:
+        return None
+    values = []
+    for _, part in islice(cells.parts, math.prod(cells.shape)):
+        cell = _Matrix(part, cells.order) if part else None
+        if cell is None or (cell.is_read and 0 in cell.shape):
+            values.append(-1.0)
+        elif cell.is_read and cell.kind in _DENSE_CLASSES and math.prod(cell.shape) == 1:
+            values.append(float(cell.numbers("iuf")[0]))
+        elif cell.is_read and cell.kind == _CHAR_CLASS:
+            # Digits and a dash are the same in UTF-8 and, less its zeros, in UTF-16.
+            word = bytes(cell.element()[1][:64]).replace(b"\0", b"").strip()
+            if not re.fullmatch(rb"-*|-?[0-9]+", word):
+                return None
+            values.append(float(word) if word.strip(b"-") else -1.0)
+        else:
+            return None
+    return np.array(values).reshape(cells.shape, order="F")
+
+
+def _sparse(matrix: _Matrix) -> scipy.sparse.coo_array:
+    rows, bounds, shape = matrix.numbers("iu"), matrix.numbers("iu"), matrix.shape
     if max(len(rows), len(bounds)) > MAX_ARRAY_BYTES // 16:
         raise MemoryError
     rows, bounds = rows.astype(np.int64), bounds.astype(np.int64)
     count = int(bounds[-1])
     # MATLAB stores a logical matrix as bytes, but may tag them as doubles.
-    values = np.ones(len(rows)) if flags & 0x200 else take("iuf")[: len(rows)].astype(float)
+    logical = matrix.flags & _LOGICAL_FLAG
+    values = np.ones(len(rows)) if logical else matrix.numbers("iuf")[: len(rows)].astype(float)
     if len(shape) != 2 or bounds[0] or bounds.max() > len(rows) or (np.diff(bounds) < 0).any():
         raise ValueError("the column starts are out of order")
     columns = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
-    yield name, scipy.sparse.coo_array((values[:count], (rows[:count], columns)), shape=shape)
+    return scipy.sparse.coo_array((values[:count], (rows[:count], columns)), shape=shape)
 
 
 def _text(data: memoryview) -> str:

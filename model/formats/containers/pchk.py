@@ -15,6 +15,10 @@ from esrl.model.support.errors import EsrlError
 PARITY_MARK, GENERATOR_MARK = b"\x80P\0\0", b"\x80G\0\0"
 
 
+def is_pchk(raw: bytes) -> bool:
+    return raw.startswith((PARITY_MARK, GENERATOR_MARK))
+
+
 def read_pchk(raw: bytes, request: Request) -> Code:
     """The code in the bytes of a .pchk file."""
     path = request.path
@@ -27,7 +31,8 @@ def read_pchk(raw: bytes, request: Request) -> Code:
     check_ones_size((rows, columns), int(np.count_nonzero(body > 0)), path)
     wrong = (body < -rows) | (body > columns) | (body == 0)
     wrong[0] |= body[0] > 0
-    for index in np.flatnonzero(wrong)[:1]:
+    if wrong.any():
+        index = wrong.argmax()
         raise EsrlError(
             f"{path}, byte {4 * (index + 3)}: {body[index]} does not fit a matrix of {rows} rows "
             f"and {columns} columns"

@@ -8,8 +8,9 @@ from pathlib import Path
 from esrl.model.codes.code import Code
 from esrl.model.formats.common.request import Request, matching
 from esrl.model.formats.common.tables import MAX_TABLE_CELLS, TABLE_NAMES, Setting
-from esrl.model.formats.containers.raw import damage, open_zip
+from esrl.model.formats.containers.raw import ZIP, damage, open_zip
 from esrl.model.formats.meaning.choice import Candidate, pick
+from esrl.model.formats.meaning.wording import note_wording
 from esrl.model.formats.text.plain import parse_plain
 from esrl.model.formats.text.sections import read_sections
 from esrl.model.support.errors import EsrlError
@@ -19,15 +20,32 @@ MAX_TAGS = 1 << 21
 # The library keeps an object for each style and text, but reads the sheets a row at a time.
 MAX_OTHER_TAGS = 1 << 17
 
+_OLD_EXCEL, _OPEN_DOCUMENT = b"\xd0\xcf\x11\xe0", b"application/vnd.oasis.opendocument"
 _NO_RESULT = re.compile(rb"</f>(?:<v ?/>|<v></v>)?</c>")
 _NUMBERS = re.compile(r"(?m)^.*?(?:^|,)-?[0-9][^,\n]*+,++-?[0-9]")
 
 
+def is_workbook(raw: bytes) -> bool:
+    return _is_other_workbook(raw) or (raw.startswith(ZIP) and b"xl/workbook.xml" in raw)
+
+
+def _is_other_workbook(raw: bytes) -> bool:
+    return raw.startswith(_OLD_EXCEL) or _OPEN_DOCUMENT in raw[:100]
+
+
 def read_workbook(raw: bytes, request: Request) -> Code:
     """The code on the only sheet that has a table, or on the one that the options name."""
+    if _is_other_workbook(raw):
+        raise EsrlError(
+            f"{request.path} is an .xls or .ods workbook; save it as .xlsx, or a sheet as CSV"
+        )
     sheets = _sheets(raw, request.path)
+    for name, text in sheets.items():
+        note_wording(text, request, f"sheet {name!r}, row")
     if "P" in sheets and sheets.keys() & {"B", "T", "Q"} and request.variable is None:
-        parts = (f"{name}\n" * (name in TABLE_NAMES) + text for name, text in sheets.items())
+        parts = (
+            f"{name}\n{text}" if name in TABLE_NAMES else text for name, text in sheets.items()
+        )
         return parse_plain("\n".join(parts), request)
     candidates, outer = {}, dict[str, Setting]()
     for name, text in sheets.items():
@@ -101,7 +119,8 @@ def _check_parts(raw: bytes, path: Path) -> None:
             if not member.filename.endswith((".xml", ".rels")):
                 continue
             tags += part.count(b"<")
-            other_tags += part.count(b"<") * ("worksheets/" not in member.filename)
+            if "worksheets/" not in member.filename:
+                other_tags += part.count(b"<")
             if tags > MAX_TAGS or other_tags > MAX_OTHER_TAGS or b"<!DOCTYPE" in part:
                 raise EsrlError(f"{path} is past the limit of {MAX_TAGS} XML tags; save it as CSV")
             if _NO_RESULT.search(part) and b't="str"' not in part:

@@ -5,6 +5,7 @@ from esrl.model.codes.nr import LIFTING_SIZES
 from esrl.model.formats.common.lifting_rules import chosen_size
 from esrl.model.formats.common.request import lifting_size_in
 from esrl.model.formats.common.tables import Contents, Table
+from esrl.model.formats.meaning.doubts import PROTOGRAPH_ADVICE, may_count_edges, non_binary_hint
 from esrl.model.formats.meaning.known import nr_graph, nr_names, nr_set
 from esrl.model.support.errors import EsrlError
 
@@ -67,14 +68,6 @@ def lifting_of(contents: Contents, table: Table) -> tuple[int, str | None]:
     return size, rule
 
 
-def non_binary_hint(table: Table) -> str:
-    """A remark on a table that is mostly zeros, as the whole matrix of a code over GF(q) is."""
-    values = table.values
-    if values.min() < 0 or values.max() > 255 or 2 * (values > 0).sum() > values.size:
-        return ""
-    return ". If it is the matrix of a non-binary code, that is not supported"
-
-
 def _likely_size(contents: Contents, table: Table) -> int:
     largest = max(int(layer.max(initial=0)) for layer in (table.values, *table.more))
     scalars = {
@@ -96,10 +89,13 @@ def _likely_size(contents: Contents, table: Table) -> int:
         hints = [f"these are the shifts of {names[size]}, which has --lifting-size {size}"]
     elif sizes := nr_set(table.values):
         hints = [f"these are the shifts of 5G NR for sizes such as --lifting-size {sizes[-1]}"]
-    raise EsrlError(
-        "; ".join(
-            [f"{contents.path} does not give the lifting size", *hints]
-            + ["give it with --lifting-size Z, or as a line or a variable Z"] * (not hints)
+    if not hints and may_count_edges(table):
+        raise EsrlError(
+            f"{contents.path} does not give the lifting size, and its small numbers may count the "
+            f"edges of a protograph; {PROTOGRAPH_ADVICE}. If they are shifts, give "
+            "--lifting-size Z and --lifting-rule modulo" + non_binary_hint(table)
         )
-        + non_binary_hint(table)
+    advice = "; ".join(hints) or "give it with --lifting-size Z, or as a line or a variable Z"
+    raise EsrlError(
+        f"{contents.path} does not give the lifting size; {advice}{non_binary_hint(table)}"
     )

@@ -61,15 +61,10 @@ def lists_code(
     contents: Contents, values: NDArray[Any], counts: NDArray[Any], titles: Sequence[str] = ()
 ) -> Code | None:
     """The code of lines that list blocks, edges or bits; None if they do none of that."""
-    return (
-        block_list_code(contents, values, counts)
-        or (
-            None
-            if contents.request.variable == "rows"
-            else edge_list_code(contents, values, counts, titles)
-        )
-        or bit_lists_code(contents, values, counts)
-    )
+    code = block_list_code(contents, values, counts)
+    if code is None and contents.request.variable != "rows":
+        code = edge_list_code(contents, values, counts, titles)
+    return code or bit_lists_code(contents, values, counts)
 
 
 def whole(table: Table, sparse_too: bool = False) -> Table:
@@ -86,7 +81,8 @@ def whole(table: Table, sparse_too: bool = False) -> Table:
     with np.errstate(invalid="ignore"):
         empty = np.isnan(array) if (array == -1).any() else ~np.isfinite(array)
         values = np.where(empty, -1, array.astype(float))
-    for index in np.argwhere((values != np.rint(values)) | (np.abs(values) > MAX_NUMBER))[:1]:
+    if (wrong := (values != np.rint(values)) | (np.abs(values) > MAX_NUMBER)).any():
+        index = np.argwhere(wrong)[0]
         raise EsrlError(
             f"{place} has {array[tuple(index)]} at {index.tolist()}; "
             f"use whole numbers up to {MAX_NUMBER}"

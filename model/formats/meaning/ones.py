@@ -25,14 +25,21 @@ def check_ones_size(shape: tuple[int, ...], ones: int, place: object) -> None:
 
 
 def ones_code(
-    contents: Contents, shape: tuple[int, int], checks: NDArray[Any], bits: NDArray[Any]
+    contents: Contents,
+    shape: tuple[int, int],
+    checks: NDArray[Any],
+    bits: NDArray[Any],
+    overcomplete: bool = False,
 ) -> Code:
-    """The code of the matrix with ones at these places. A row without any checks nothing."""
+    """The code of the matrix with ones at these places. A row without any checks nothing.
+
+    An ``overcomplete`` matrix may have more rows than columns.
+    """
     request, path, columns = contents.request, contents.path, shape[1]
     check_ones_size(shape, len(checks), path)
     for name in ("punctured", "tail_punctured", "core_rows", "coupling_length"):
         if name in contents.settings:
-            advice = "; for a binary matrix, give --puncture A:B" * ("punctured" in name)
+            advice = "; for a binary matrix, give --puncture A:B" if "punctured" in name else ""
             place = contents.settings[name][1]
             raise EsrlError(f"{place}: {name} needs a table of shifts named P{advice}")
     if min(shape) == 1 and max(shape) > _SMALL_COLUMNS:
@@ -43,8 +50,11 @@ def ones_code(
         raise EsrlError(f"{path}: column {index} of the parity-check matrix is all zero")
     used, checks = np.unique(checks, return_inverse=True)
     shape = len(used), columns
-    if shape[0] > columns:
-        raise EsrlError(f"{path} has more rows ({shape[0]}) than columns ({columns}); transpose it")
+    if shape[0] > columns and not (overcomplete or request.confirms_matrix()):
+        raise EsrlError(
+            f"{path} has more rows ({shape[0]}) than columns ({columns}); if a row is a bit, "
+            "transpose it, and if the rows are checks that depend on each other, give --variable H"
+        )
     if len(np.unique(checks.astype(np.int64) * columns + bits)) < len(bits):
         raise EsrlError(f"{path} lists a one of the matrix twice")
     options = request.options

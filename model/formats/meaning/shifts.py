@@ -18,8 +18,8 @@ from esrl.model.formats.common.structure import (
     find_core_rows,
 )
 from esrl.model.formats.common.tables import MAX_TABLE_CELLS, Contents, Table, check_spread
-from esrl.model.formats.meaning.lifting_size import lifting_of, non_binary_hint
-from esrl.model.formats.meaning.margins import doubt_margins
+from esrl.model.formats.meaning import doubts
+from esrl.model.formats.meaning.lifting_size import lifting_of
 from esrl.model.support.errors import EsrlError
 
 _OUR_WORDS = {"format_version", "omega", "punctured", "core_rows"}
@@ -38,14 +38,15 @@ def shifts_code(contents: Contents, table: Table) -> Code:
     if base := contents.companions.get("B"):
         table = _masked(table, base)
     size, rule = lifting_of(contents, table)
-    doubt_margins(contents, table, size)
+    doubts.doubt_margins(contents, table, size)
     if rule is None:
-        _doubt_zeros(contents, table)
-    elif mark := _empty_mark(table, size):
+        doubts.doubt_edge_counts(contents, table, size)
+        doubts.doubt_zeros(contents, table)
+    elif mark := doubts.empty_mark(table, size):
         contents.request.notes.append(
             f"{contents.path}: {mark} is read as a shift; if it marks an empty block, write -1"
         )
-    _doubt_sizes(contents, table, size)
+    doubts.doubt_sizes(contents, table, size)
     shifts = _fitted(table, size, rule)
     width = contents.number("omega", 0, MAX_COUPLING_WIDTH)
     if spread := contents.companions.get("T"):
@@ -89,53 +90,11 @@ def _fitted(table: Table, size: int, rule: str | None) -> Table:
             else ". If the shifts"
         )
         advice += " were given for a larger size Z0, give --lifting-rule modulo or floor:Z0"
-        if mark := _empty_mark(table, size):
+        if mark := doubts.empty_mark(table, size):
             advice = f". If {mark} marks an empty block, write -1 in its place"
     table = replace(table, values=layers[0], more=tuple(layers[1:]))
     table.check_shifts(size, advice)
     return table
-
-
-def _empty_mark(table: Table, size: int) -> int | None:
-    """A number such as 9999 that stands, far above all shifts, where others write -1."""
-    values, mark = table.values, int(table.values.max())
-    apart = values.min() >= 0 and mark > 2 * size and ((values < size) | (values == mark)).all()
-    return mark if apart and (values == mark).sum() > 1 else None
-
-
-def _doubt_sizes(contents: Contents, table: Table, size: int) -> None:
-    """A header that does not fit its table tells of a lost row, or of another Z."""
-    rows, columns = table.values.shape
-    fitting = {"j": (rows, columns), "n": (rows, columns, size, columns * size)}
-    for name, due in fitting.items() if table.lines and not contents.companions else ():
-        stated, options = contents.numbers(name), contents.request.options
-        changed = name == "n" and (options.lifting_rule or options.puncture or options.shorten)
-        if stated and stated[0] not in due and not changed:
-            contents.request.notes.append(
-                f"{contents.settings[name][1]}: {name.upper()} = {stated[0]} is not used; the "
-                f"table has {rows} rows and {columns} columns, or {columns * size} bits"
-            )
-
-
-def _doubt_zeros(contents: Contents, table: Table) -> None:
-    """A table that marks no block as empty may use 0 for that."""
-    values = table.values
-    if (
-        values.min() < 0
-        or table.more
-        or contents.companions
-        or "format_version" in contents.settings
-    ):
-        return
-    # Textbooks fill the first row and the first column with zeros.
-    zeros = values[values.any(axis=1)][:, values.any(axis=0)] == 0
-    if zeros.sum() > 1 and values.any(axis=0).all():
-        contents.request.notes.append(
-            f"{contents.path} marks no block as empty, and its {(values == 0).sum()} zeros are "
-            "read as shifts of 0. If 0 is an empty block and shifts count from 1, give "
-            "--lifting-rule from-one; --lifting-rule modulo keeps this reading"
-            + non_binary_hint(table)
-        )
 
 
 def _block_code(contents: Contents, shifts: Table, size: int) -> Code:

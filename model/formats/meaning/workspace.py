@@ -11,9 +11,15 @@ from numpy.typing import NDArray
 
 from esrl.model.codes.code import Code
 from esrl.model.codes.coupling import parity_check_matrix
-from esrl.model.formats.common.request import Request, matching
+from esrl.model.formats.common.request import (
+    Remark,
+    Request,
+    UnknownFormError,
+    matching,
+)
 from esrl.model.formats.common.tables import (
     MAX_TABLE_CELLS,
+    OWN_SETTINGS,
     TABLE_NAMES,
     VERSION,
     Contents,
@@ -33,6 +39,7 @@ Key = tuple[str, ...]
 
 _CODE_NAME = re.compile(r"^(H|h($|[_0-9])|[BP]$)|(?i:parity|pcm|base|shift|proto|expon|ldpc)")
 _GENERATOR_NAME = re.compile(r"(?i:g($|[_0-9]|sys|mat|en))")
+_GIVEN_ONCE = ("Z", "L", "omega", "rows", "columns", "punctured")
 _MAX_COMPARED = 3
 
 
@@ -43,6 +50,7 @@ class Workspace:
     ``faults`` has the error of each table that could not be read. It counts if that is chosen.
     ``doubts`` has a warning for a table, and ``sources`` one for when it is chosen unasked.
     ``entries`` are the tables that the format itself declares to be shifts of a code.
+    ``structs`` has the tables that a script assigns to the fields of each struct.
     """
 
     request: Request
@@ -52,20 +60,21 @@ class Workspace:
     doubts: dict[Key, str] = field(default_factory=dict)
     sources: dict[Key, str] = field(default_factory=dict)
     entries: set[Key] = field(default_factory=set)
+    structs: dict[str, list[Key]] = field(default_factory=dict)
     advice: str = ""
+    unknown_form: UnknownFormError | None = None
 
     def add_numbers(self, key: Key, values: Sequence[int], place: str) -> None:
         key = (*key[:-1], setting_name(key[-1]))
         known = self.numbers.setdefault(key, (tuple(values), place))[0]
-        if known != tuple(values) and key[-1] in (
-            "Z",
-            "L",
-            "omega",
-            "rows",
-            "columns",
-            "punctured",
-        ):
-            raise EsrlError(f"{place}: {key[-1]} is given twice, with different values")
+        if known == tuple(values) or key[-1] not in _GIVEN_ONCE:
+            return
+        if key[-1] == "Z" and self.request.options.lifting_size:
+            # The branches of a script give a list of sizes, among which the option picks.
+            self.numbers[key] = tuple(dict.fromkeys((*known, *values))), place
+            return
+        advice = "; pick one with --lifting-size" if key[-1] == "Z" else ""
+        raise EsrlError(f"{place}: {key[-1]} is given twice, with different values{advice}")
 
     def add_arrays(self, arrays: Mapping[str, Any]) -> None:
         """Take the variables of a numeric tool, with dots in the names of struct fields."""
@@ -74,11 +83,14 @@ class Workspace:
             key = tuple(name.split("."))
             if array.dtype.kind not in "biuf" or array.ndim > 2:
                 continue
+            if array.size and key[-1] not in OWN_SETTINGS and not _is_zero(array):
+                self.request.remarks.append(Remark("a variable", name))
             flat = not scipy.sparse.issparse(array) and (array.ndim < 2 or min(array.shape) < 2)
             if flat and array.size <= 1 << 16 and _is_whole(array):
                 values = array.astype(np.int64).ravel().tolist()
                 self.add_numbers(key, values, f"{path}, variable {name}")
-            if array.ndim == 2 and array.shape[0] * array.shape[1] >= 2 - (key[-1] in TABLE_NAMES):
+            fewest_cells = 1 if key[-1] in TABLE_NAMES else 2
+            if array.ndim == 2 and array.shape[0] * array.shape[1] >= fewest_cells:
                 self.tables[key] = Table(key[-1], path, array)
 
     def settings(self, key: Key = ()) -> dict[str, Setting]:
@@ -99,14 +111,21 @@ class Workspace:
     def code(self) -> Code:
         """The code that ``--variable`` names, or the only one that the file can mean."""
         request, keys = self.request, list(self.tables)
+        if self.unknown_form:
+            raise self.unknown_form
         if version := self.numbers.get(("format_version",)):
             check_version(version[0][0] if len(version[0]) == 1 else None, VERSION, request.path)
         if not keys:
-            raise EsrlError(f"{request.path} holds no table of numbers")
+            raise UnknownFormError(f"{request.path} holds no table of numbers")
         names = {".".join(key): key for key in keys}
         if key := self._lone_list(names):
             return self._build(key, named=False)
-        if request.variable is not None and list(names) != [""]:
+        if list(names) == [""]:
+            request.confirms_matrix()
+        elif request.variable in self.structs and request.variable not in names:
+            keys, request.part = self.structs[request.variable], request.variable
+            request.variable = None
+        elif request.variable is not None:
             # A struct or an entry stands for the code within it.
             inside = [name for name in names if name.startswith(f"{request.variable}.")]
             inside = [] if request.variable in names else inside
@@ -200,42 +219,58 @@ class Workspace:
         return self._build(keys[0], named=False) if same else None
 
     def _build(self, key: Key, named: bool) -> Code:
+        """The code of one table. It is ``named`` if the user asked for it."""
         table, settings = self.tables[key], self.settings(key)
-        contents = Contents(self.request, settings)
-        for name in ("B", "T", "Q") if key[-1] == "P" else ():
+        contents = Contents(self.request, settings, self._companions(key, named))
+        if key in self.faults:
+            raise self.faults[key]
+        notes = self.doubts.get(key), None if named else self.sources.get(key)
+        self.request.notes += filter(None, notes)
+        self.request.table_is_named = key[-1][:1].isalpha()
+        if key in self.entries:
+            return matrix_code(contents, table, holds_shifts=True)
+        if not named and not contents.companions and is_binary(table.values):
+            self._refuse_other_binary(key, contents)
+        ours = "format_version" in settings or contents.companions or not named
+        return matrix_code(contents, table, holds_shifts=key[-1] == "P" and bool(ours))
+
+    def _companions(self, key: Key, named: bool) -> dict[str, Table]:
+        """The tables B, T and Q beside a P."""
+        companions: dict[str, Table] = {}
+        if key[-1] != "P":
+            return companions
+        shape = self.tables[key].values.shape
+        for name, due in (("B", shape), ("T", shape), ("Q", (shape[0], shape[0]))):
             if (other := self.tables.get(place := (*key[:-1], name))) is None:
                 continue
-            due = (table.values.shape[0],) * 2 if name == "Q" else table.values.shape
             # B, T and Q mean other things in most workspaces.
             if other.values.shape == due or not (named or other.values.shape == (1, 1)):
                 if place in self.faults:
                     raise self.faults[place]
                 self.request.notes += filter(None, [self.doubts.get(place)])
-                contents.companions[name] = whole(other, sparse_too=name == "B")
-        if key in self.faults:
-            raise self.faults[key]
-        notes = self.doubts.get(key), None if named else self.sources.get(key)
-        self.request.notes += filter(None, notes)
-        if key in self.entries:
-            return matrix_code(contents, table, holds_shifts=True)
+                companions[name] = whole(other, sparse_too=name == "B")
+        return companions
+
+    def _refuse_other_binary(self, key: Key, contents: Contents) -> None:
+        """Refuse a matrix of 0 and 1 whose name says that it is no parity-check matrix."""
         # Release 0.1 documents a text's lone table P as shifts, whatever its values.
-        lone_p = list(self.tables) == [("P",)] and bool(table.lines) and has_size(contents)
-        if not named and not lone_p and is_binary(table.values) and not contents.companions:
-            if (
-                key[-1] == "P"
-                and "format_version" not in settings
-                and contents.numbers("Z") != (2,)
-            ):
-                role = "a permutation, or the parity part of a generator"
-            else:
-                role = "a generator matrix" * bool(_GENERATOR_NAME.match(key[-1]))
-            if role:
-                raise EsrlError(
-                    f"{self.request.path}: {key[-1]} holds only 0 and 1, and may be {role}; if it "
-                    f"is the parity-check matrix, say so with --variable {'.'.join(key)}"
-                )
-        ours = "format_version" in settings or contents.companions or not named
-        return matrix_code(contents, table, holds_shifts=key[-1] == "P" and bool(ours))
+        if list(self.tables) == [("P",)] and self.tables[key].lines and has_size(contents):
+            return
+        may_be_shifts = "format_version" in contents.settings or contents.numbers("Z") == (2,)
+        if key[-1] == "P" and not may_be_shifts:
+            role = "a permutation, or the parity part of a generator"
+        elif _GENERATOR_NAME.match(key[-1]):
+            role = "a generator matrix"
+        else:
+            return
+        raise EsrlError(
+            f"{self.request.path}: {key[-1]} holds only 0 and 1, and may be {role}; if it "
+            f"is the parity-check matrix, say so with --variable {'.'.join(key)}"
+        )
+
+
+def _is_zero(array: Any) -> bool:
+    return not scipy.sparse.issparse(array) and not array.any()
 
 
 def _is_whole(array: NDArray[Any]) -> bool:

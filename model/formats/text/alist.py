@@ -13,11 +13,32 @@ from esrl.model.formats.common.request import Request
 from esrl.model.formats.common.tables import Contents
 from esrl.model.formats.meaning.bit_lists import bit_lists_code
 from esrl.model.formats.meaning.ones import ones_code
-from esrl.model.formats.text.numbers import Numbers, number_lines, read_numbers, refuse
+from esrl.model.formats.text.numbers import (
+    Numbers,
+    first_numbers,
+    number_lines,
+    read_numbers,
+    refuse,
+)
 from esrl.model.support.errors import EsrlError
 from esrl.model.support.files import MAX_TEXT_BYTES
 
 MAX_ALIST_SIDE = 1 << 20
+# The share of dependent checks up to which a matrix is taken for an ordinary one.
+_MOST_DEPENDENT = 0.25
+
+
+def has_header(text: str) -> bool:
+    """Whether the sizes and the largest degrees stand above a line with each column's degree."""
+    lines = first_numbers(text)
+    if len(lines) == 3 and len(lines[0]) in (2, 3) and len(lines[1]) == 2:
+        return lines[0][0] == str(len(lines[2])) != "2"
+    if len(lines) != 1 or len(words := lines[0]) <= 4 or max(map(len, words[:2])) >= 9:
+        return False
+    # Its line breaks are lost: an alist's two sets of degrees have one sum.
+    sizes = [int(word) for word in words[:2] if word.isdecimal()]
+    degrees = [int(w) for w in words[4 : 4 + sum(sizes)] if w.isdecimal() and len(w) < 9]
+    return len(sizes) == 2 and sum(degrees[: sizes[0]]) == sum(degrees[sizes[0] :]) > 0
 
 
 def parse_alist(text: str, request: Request) -> Code:
@@ -35,19 +56,33 @@ def parse_alist(text: str, request: Request) -> Code:
         raise
     if rows <= columns:
         return ones_code(contents, (rows, columns), checks, bits)
-    # Some tools write the rows first. At full rank nothing else makes a code.
+    return _tall_code(contents, (rows, columns), checks, bits)
+
+
+def _tall_code(
+    contents: Contents, shape: tuple[int, int], checks: NDArray[Any], bits: NDArray[Any]
+) -> Code:
+    """More rows than columns: the matrix is overcomplete, or its tool writes the rows first."""
+    request, (rows, columns) = contents.request, shape
+    if request.confirms_matrix():
+        return ones_code(contents, shape, checks, bits)
     stated = request.take("rows")
-    code = ones_code(contents, (columns, rows), bits, checks)
-    if code.redundant_checks and not stated:
-        reason = f"more rows ({rows}) than columns ({columns})"
-        if 4 * code.redundant_checks > columns:
-            advice = "if the file gives its rows first, say so with --variable rows"
-            raise numbers.refuse(0, f"{reason}; {advice}, and if not, drop the dependent rows")
+    turned = ones_code(contents, (columns, rows), bits, checks)
+    # At full rank nothing else makes a code.
+    if stated or not turned.redundant_checks:
+        return turned
+    reason = f"{request.path} has more rows ({rows}) than columns ({columns})"
+    if turned.redundant_checks <= _MOST_DEPENDENT * columns:
         request.notes.append(
-            f"{request.path} has {reason}, so it is read as giving its rows first; "
-            "--variable rows confirms that"
+            f"{reason}, so it is read as giving its rows first; --variable rows confirms that, "
+            f"and --variable H reads it as written, as a code of {columns} bits"
         )
-    return code
+        return turned
+    request.notes.append(
+        f"{reason}, and is read as written: an overcomplete matrix of a code of {columns} bits. "
+        "--variable H confirms that"
+    )
+    return ones_code(contents, shape, checks, bits, overcomplete=True)
 
 
 def _refuse_non_binary(numbers: Numbers) -> None:
@@ -85,14 +120,16 @@ def _read_ones(numbers: Numbers) -> tuple[tuple[int, int], NDArray[Any], NDArray
         owner = _name(owners[index], columns)
         return numbers.refuse(places[index], f"{owner} lists {named}{reason}")
 
-    for index in np.flatnonzero((entries < 0) | (checks >= rows) | (bits >= columns))[:1]:
+    if (outside := (entries < 0) | (checks >= rows) | (bits >= columns)).any():
+        index = int(outside.argmax())
         raise fault(index, f"; use 1 to {rows if by_column[index] else columns}")
     ones = (checks * columns + bits).reshape(halves, -1)
     for half in range(halves):
         order = np.argsort(ones[half], kind="stable")
-        for index in order[1:][np.diff(ones[half, order]) == 0][:1]:
-            raise fault(half * ones.shape[1] + index, " twice")
-    for index in np.flatnonzero(~np.isin(ones[0], ones[-1]))[:1]:
+        if len(repeated := order[1:][np.diff(ones[half, order]) == 0]):
+            raise fault(half * ones.shape[1] + repeated[0], " twice")
+    if (unmatched := ~np.isin(ones[0], ones[-1])).any():
+        index = int(unmatched.argmax())
         line = numbers.line(places[np.searchsorted(owners, columns + checks[index])])
         raise fault(index, f", but that row, on line {line}, does not list it")
     checks, bits = checks[by_column], bits[by_column]
@@ -118,7 +155,8 @@ def _read_sizes(numbers: Numbers) -> tuple[int, int]:
     limits = np.repeat(values[2:4], (columns, rows))
     # A row of zeros checks nothing. The rows are the fewer, whichever come first.
     least = np.repeat((columns >= rows, columns < rows), (columns, rows)).astype(int)
-    for owner in np.flatnonzero((degrees < least) | (degrees > limits))[:1]:
+    if (wrong := (degrees < least) | (degrees > limits)).any():
+        owner = int(wrong.argmax())
         raise numbers.refuse(
             4 + owner,
             f"{_name(owner, columns)} has degree {degrees[owner]}; "
@@ -138,13 +176,14 @@ def _check_counts(
         return
     lines, counts = np.unique(np.searchsorted(numbers.ends, places, "right"), return_counts=True)
     shared = min(len(counts), len(degrees))
-    if shared and counts.max() <= degrees.max() + 1:
-        for owner in np.flatnonzero(counts[:shared] != degrees[:shared])[:1]:
-            reason = (
-                f"{_name(owner, columns)} lists {counts[owner]} entries, but its degree is "
-                f"{degrees[owner]}; the file has {len(counts)} of {len(degrees)} lists"
-            )
-            raise refuse(numbers.path, numbers.lines[lines[owner]], reason)
+    wrong = counts[:shared] != degrees[:shared]
+    if wrong.any() and counts.max() <= degrees.max() + 1:
+        owner = int(wrong.argmax())
+        reason = (
+            f"{_name(owner, columns)} lists {counts[owner]} entries, but its degree is "
+            f"{degrees[owner]}; the file has {len(counts)} of {len(degrees)} lists"
+        )
+        raise refuse(numbers.path, numbers.lines[lines[owner]], reason)
     if len(places) > degrees.sum():
         raise numbers.refuse(places[degrees.sum()], "more entries than the degrees add up to")
     owner = int(np.searchsorted(np.cumsum(degrees), len(places), "right"))

@@ -106,8 +106,10 @@ def make_table(name: str, rows: list[Row], path: Path) -> Table:
         first += 1
     table, *more = _layers([cells[first:] for cells in grid], rows, path)
     result = _without_numbering(Table(name, path, table, [row.line for row in rows], tuple(more)))
+    if not marked:
+        return result
     height, width = result.values.shape
-    for index, cells in enumerate(grid[-height:] if marked else ()):
+    for index, cells in enumerate(grid[-height:]):
         if "" in (cells := cells[-width:]):
             reason = f"column {cells.index('')} is blank, though other empty blocks are marked"
             raise result.refuse(index, reason)

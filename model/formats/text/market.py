@@ -17,12 +17,18 @@ from esrl.model.support.errors import EsrlError
 BANNER = re.compile(r"^[ \t\"]*+%%? ?MatrixMarket(.*)", re.IGNORECASE | re.MULTILINE)
 
 
+def has_banner(text: str) -> bool:
+    return bool(BANNER.search(text[:10000]))
+
+
 def parse_market(text: str, request: Request) -> Code:
     """The code in a Matrix Market file: a parity-check matrix, or a table of shifts."""
     banner = BANNER.search(text)
     words = set(re.findall(r"[a-z-]+", banner[1].lower())) if banner else {"coordinate"}
-    for word in sorted(words & {"complex", "hermitian", "skew-symmetric", "vector"}):
-        raise EsrlError(f"{request.path} is a Matrix Market file of the kind {word}, so no code")
+    if odd := words & {"complex", "hermitian", "skew-symmetric", "vector"}:
+        raise EsrlError(
+            f"{request.path} is a Matrix Market file of the kind {min(odd)}, so no code"
+        )
     # In this format a point is always a decimal point.
     numbers = read_numbers(re.sub(r"\.0*+(?:[eE]\+?0++)?(?!\S)", "", text), request.path)
     if "array" in words:
@@ -31,8 +37,8 @@ def parse_market(text: str, request: Request) -> Code:
         pattern = "pattern" in words or (not banner and numbers.counts[-1] == 2)
         values = _sparse(numbers, 2 if pattern else 3, "symmetric" in words)
     contents = Contents(request)
-    for size in re.findall(r"(?im)^%.*\bZc? ?[=:] ?([0-9]{1,9})\b", text[:10000])[:1]:
-        contents.settings["Z"] = (int(size),), str(request.path)
+    if size := re.search(r"(?im)^%.*\bZc? ?[=:] ?([0-9]{1,9})\b", text[:10000]):
+        contents.settings["Z"] = (int(size[1]),), str(request.path)
     return matrix_code(contents, Table("", request.path, values))
 
 
@@ -66,9 +72,9 @@ def _sparse(numbers: Numbers, width: int, symmetric: bool) -> Any:
     places = entries[:, :2] - 1
     if places.min() == -1 and (places.max(axis=0) + 2 == (rows, columns)).all():
         places += 1  # Some writers count from 0, against the format.
-    for index in np.flatnonzero(((places < 0) | (places >= (rows, columns))).any(axis=1))[:1]:
+    if (outside := ((places < 0) | (places >= (rows, columns))).any(axis=1)).any():
         reason = f"the entry lies outside the {rows} rows and {columns} columns, counted from 1"
-        raise numbers.refuse(3 + index * width, reason)
+        raise numbers.refuse(3 + int(outside.argmax()) * width, reason)
     data = entries[:, 2] if width == 3 else np.ones(count, np.int64)
     if symmetric:
         off = places[:, 0] != places[:, 1]

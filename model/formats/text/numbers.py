@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ DASHES = str.maketrans(dict.fromkeys("‐‑‒–—−", "-") | {"\x1a": " ", 
 NUMBER = re.compile(r"[+-]?[0-9]+(?:[.,][0-9]*)?(?:[eE][+-]?[0-9]+)?")
 
 _NOT_PLAIN = re.compile(r"[^0-9 \t]|[0-9]{10}")
+_PLAIN_LINE = re.compile(r"^[ \t]*([0-9-][0-9 \t+-]*)(?:[#%].*)?$", re.MULTILINE)
 _SEPARATORS = str.maketrans(dict.fromkeys(',;"', " "))
 
 
@@ -32,6 +34,11 @@ def split_lines(text: str, path: Path, limit: int) -> list[str]:
     if text.count("\n") > limit:
         raise EsrlError(f"{path} has more lines than the limit of {limit}")
     return text.split("\n")
+
+
+def first_numbers(text: str) -> list[list[str]]:
+    """The words of the first three lines that hold only numbers, where a header would be."""
+    return [match[1].split() for match in islice(_PLAIN_LINE.finditer(text), 3)]
 
 
 def whole_number(word: str, path: Path, line: int) -> int:

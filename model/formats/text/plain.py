@@ -28,6 +28,8 @@ MAX_LIST_LINES = 1 << 20
 
 # A table within the limit of cells has no more rows, so a longer text is first tried as a list.
 _LONG = 2048
+_MAX_TITLE_BYTES = 4096
+_TIGHT_ROW = re.compile(r"(?m)^[ \t]*+[01]{4,}+[ \t]*+$")
 _NOT_NUMBERS = re.compile(r'[^-+0-9.,;" \t](?<![0-9.][eE])')
 _TITLE = re.compile(r"row|col|check|\b[ij]\b", re.IGNORECASE)
 _BRACKETS = str.maketrans(dict.fromkeys("()[]{}|", " "))
@@ -44,6 +46,10 @@ def parse_plain(text: str, request: Request, outer: dict[str, Setting] | None = 
     settings, text = outer or {}, _without_node_names(without_block_comments(text))
     if (bits := _bit_rows(text)) is not None:
         return matrix_code(Contents(request, settings), Table("", request.path, bits))
+    title, body = _title_and_body(text)
+    if (bits := _bit_rows(body)) is not None:
+        settings = _within(read_sections(title, request), settings).settings()
+        return matrix_code(Contents(request, settings), Table("", request.path, bits))
     if (long := text.count("\n") > _LONG) and (code := _lists(text, request, settings)):
         return code
     before = vars(request) | {"notes": list(request.notes)}
@@ -54,6 +60,20 @@ def parse_plain(text: str, request: Request, outer: dict[str, Setting] | None = 
         if not long and (code := _lists(text, request, settings)):
             return code
         raise
+
+
+def _title_and_body(text: str) -> tuple[str, str]:
+    """The words above and below rows of bits with no separators, and those rows; or nothing."""
+    if not (first := _TIGHT_ROW.search(text, 0, _MAX_TITLE_BYTES + MAX_LIST_LINES)):
+        return "", ""
+    rows = text[first.start() :]
+    last = re.search(r"(?m)^.*[^\W\d]", rows[-_MAX_TITLE_BYTES:])
+    end = max(len(rows) - _MAX_TITLE_BYTES, 0) + last.start() if last else len(rows)
+    title = text[: first.start()] + rows[end:]
+    # A line of numbers among the words may be a row that has gone wrong.
+    if re.search(r"(?m)^[^\w#%\n]*[0-9]{2,}[^\s.]*\s*$", title):
+        return "", ""
+    return title, rows[:end]
 
 
 def _without_node_names(text: str) -> str:
@@ -115,7 +135,9 @@ def _lists(text: str, request: Request, outer: dict[str, Setting]) -> Code | Non
     title = next((line for line in reversed(remarks) if _TITLE.search(line)), "")
     contents = Contents(request, settings)
     code = lists_code(contents, numbers.values, numbers.counts, _cells(title.lstrip("#%/ ")))
-    for number, data in worded.items() if code else ():
+    if code is None:
+        return None
+    for number, data in worded.items():
         # A line of the list with a bad cell must not pass for a title.
         cells, beside = _cells(data), numbers.counts[0 if number < numbers.lines[0] else -1]
         good = sum(bool(NUMBER.fullmatch(cell)) for cell in cells)

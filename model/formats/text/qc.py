@@ -8,11 +8,25 @@ from esrl.model.codes.code import MAX_CODE_BITS, MAX_LIFTING_SIZE, Code
 from esrl.model.formats.common.request import Request
 from esrl.model.formats.common.tables import MAX_TABLE_CELLS, Contents, Table, coupled_shifts
 from esrl.model.formats.meaning.shifts import shifts_code
-from esrl.model.formats.text.numbers import Numbers, number_lines, read_numbers, refuse
+from esrl.model.formats.text.numbers import (
+    Numbers,
+    first_numbers,
+    number_lines,
+    read_numbers,
+    refuse,
+)
 from esrl.model.formats.text.plain import parse_plain
 
 _HEADER = re.compile(r"(?m)^[ \t]*+" + r"[ \t]++".join([r"([0-9]{1,9})"] * 3) + r"[ \t]*+$")
 _SUM_LINE = re.compile(r"(?m)^[-0-9 \t]++\+ ?[0-9]")
+
+
+def has_header(text: str) -> bool:
+    """Whether three numbers stand above a row whose length is one of the first two."""
+    lines = first_numbers(text)
+    if len(lines) < 2 or len(lines[0]) != 3:
+        return False
+    return len(lines[1]) != 3 and str(len(lines[1])) in lines[0][:2]
 
 
 def parse_qc(text: str, request: Request) -> Code:
@@ -25,10 +39,8 @@ def parse_qc(text: str, request: Request) -> Code:
     if len(numbers.values) < 3:
         raise numbers.refuse(0, "a .qc file starts with `columns rows Z`")
     columns, rows, size = numbers.values[:3].tolist()
-    if rows > columns and numbers.counts.tolist()[: 1 + columns] == [
-        3,
-        *[rows] * min(columns, len(numbers.counts)),
-    ]:
+    header, *lengths = numbers.counts[: 1 + max(columns, 0)].tolist()
+    if rows > columns == len(lengths) and header == 3 and set(lengths) == {rows}:
         # The header gives the rows first, as its lines show.
         rows, columns = columns, rows
     for name, value, limit in (
@@ -67,7 +79,7 @@ def _check_shape(numbers: Numbers, rows: int, columns: int) -> None:
         )
     if found < rows:
         raise numbers.refuse(end, f"the table ends after {found} of the header's {rows} rows")
-    if len(body) > (rows + flags) * columns:
+    if len(body) > (rows + 1 if flags else rows) * columns:
         raise numbers.refuse(
             3 + rows * columns,
             f"more than the header's {rows} rows; only one line of 0 and 1 may follow them",

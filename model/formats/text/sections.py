@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from esrl.model.codes.code import Code
-from esrl.model.formats.common.request import Request
+from esrl.model.formats.common.request import Request, UnknownFormError, lifting_size_in, listed
 from esrl.model.formats.common.tables import (
     OWN_SETTINGS,
     TABLE_NAMES,
@@ -31,7 +31,7 @@ from esrl.model.formats.text.numbers import (
 )
 from esrl.model.formats.text.statements import Effect, effect_on_literal, effects, rule_hint
 from esrl.model.formats.text.sums import Notation
-from esrl.model.formats.text.titles import without_titled
+from esrl.model.formats.text.titles import is_series, odd_title, without_titled
 from esrl.model.support.errors import EsrlError
 
 MAX_TABLES = 1000
@@ -47,6 +47,7 @@ _ASSIGNMENT = re.compile(
     r" ?[=:] *+(?:([\w.]{1,32})\( ?)?([\[{].*)",
     re.DOTALL,
 )
+_FIELD = re.compile(r"\s*+(\w{1,64})\.\w{1,64} ?=")
 _BARE_ARRAY = re.compile(r"^\s*+(?=(?:np\.|numpy\.)?array\(\[)")
 # MATLAB's mark for a line that goes on. Words after it are a comment.
 _CONTINUED = re.compile(r"\.\.\.(?:\s*+$|\s*+[^\W0-9])")
@@ -64,6 +65,7 @@ class _Section:
     """``depth`` counts the open brackets of an assignment; ``end`` is the line that ended it.
 
     ``function`` is the one around its literal, and ``effects`` has the first line of each.
+    ``struct`` is the ``code`` of ``code.H = [``.
     """
 
     name: str
@@ -73,6 +75,7 @@ class _Section:
     bracketed: bool = False
     titles: Row | None = None
     function: str = ""
+    struct: str = ""
     effects: dict[Effect, int] = field(default_factory=dict)
 
 
@@ -88,6 +91,7 @@ class _Reader:
         self.sizes: _Sizes = []
         self.mentions: _Sizes = []
         self.declarations: set[int] = set()
+        self.structs: dict[int, str] = {}
         self.literals: dict[str, list[_Section]] = {}
         self.titles: Row | None = None
         self.cells = 0
@@ -118,6 +122,8 @@ class _Reader:
                 )
             if _DECLARATION.match(line):
                 self.declarations.add(number)
+            if struct := _FIELD.match(line):
+                self.structs[number] = struct[1]
             line, *comment = COMMENT.split(line.translate(DASHES), 1)
             lines.append(_BARE_ARRAY.sub("array = ", line))
             comments.append("".join(comment))
@@ -167,8 +173,8 @@ class _Reader:
         assigned = match[2] == "="
         if key not in OWN_SETTINGS.values():
             typed = match[1].lower().replace(" ", "_")
-            for near in difflib.get_close_matches(typed, OWN_SETTINGS, 1, 0.75) if assigned else ():
-                reason = f"there is no setting {match[1]!r}; did you mean {near}?"
+            if assigned and (near := difflib.get_close_matches(typed, OWN_SETTINGS, 1, 0.75)):
+                reason = f"there is no setting {match[1]!r}; did you mean {near[0]}?"
                 raise refuse(self.path, number, reason)
             scalar = match[2] in "=:" and re.fullmatch(r"[0-9]{1,9}", match[3].strip(_PADDING))
             if scalar:
@@ -200,7 +206,7 @@ class _Reader:
         if label and (assignment or label[1].upper() in TABLE_NAMES):
             line = label.groups()[-1]
         if assignment:
-            section.function = assignment[2] or ""
+            section.function, section.struct = assignment[2] or "", self.structs.get(number, "")
             self.literals.setdefault(assignment[1], []).append(section)
         if assignment or section.depth:
             section.bracketed = True
@@ -227,7 +233,8 @@ class _Reader:
             if not row.is_data:
                 if any(character.isalnum() for character in row.text[:1000]):
                     self._note_sizes(self.mentions, row.text, number)
-                    section.end = section.end or number * bool(section.rows)
+                    if section.rows and not section.end:
+                        section.end = number
                     self.titles = row
                 continue
             if 0 < section.end < number:
@@ -256,16 +263,62 @@ class _Reader:
                 name += f"-{sum(s.name == name for s in sections[: sections.index(section)]) + 1}"
             try:
                 self._weigh_effects(section, name, lines)
-                rows, titled = without_titled(section.rows, section.titles)
-                table = replace(make_table(section.name, rows, self.path), titled=titled)
+                table = self._table(section, name)
             except EsrlError as fault:
                 shape = len(section.rows), max(len(row.cells) for row in section.rows)
                 table = Table(section.name, self.path, np.broadcast_to(2, shape))
                 workspace.faults[name,] = fault
             workspace.tables[name,] = table
+            if section.struct:
+                workspace.structs.setdefault(section.struct, []).append((name,))
+        if len(workspace.structs) > 1:
+            workspace.advice = f", or one of the structs {listed(workspace.structs)}"
         starts = [section.rows[0].line for section in sections]
-        self._place_sizes(self.sizes or self._live_mentions(starts), starts)
+        sizes = self.sizes or self._live_mentions(starts)
+        self._place_sizes(self._outside_structs(sizes), starts)
+        workspace.unknown_form = self._unknown_form(sections)
         return workspace
+
+    def _table(self, section: _Section, name: str) -> Table:
+        rows, titles = without_titled(section.rows, section.titles)
+        table = make_table(section.name, rows, self.path)
+        if len(titles) == table.values.shape[1] and (odd := odd_title(titles)):
+            self.workspace.doubts.setdefault(
+                (name,),
+                f"{self.path}: the column {odd!r} is read as shifts, though its title is unlike "
+                "the others; delete the column, or give it a title like theirs",
+            )
+        return replace(table, titled=is_series(titles))
+
+    def _unknown_form(self, sections: list[_Section]) -> UnknownFormError | None:
+        """Lines of unequal length, in a file with no sign of being a table: no name, Z or -1."""
+        workspace, request = self.workspace, self.workspace.request
+        sized = request.options.lifting_size or lifting_size_in(self.path.name)
+        if request.variable or sized or workspace.numbers or any(s.name for s in sections):
+            return None
+        rows = [row for section in sections for row in section.rows]
+        widths = {row.width for row in rows}
+        has_header = len(sections) > 1 and len(sections[0].rows) == 1
+        if len(widths) < 2 or not (workspace.faults or has_header):
+            return None
+        cells = {cell for row in rows for cell in row.cells if cell}
+        if any(cell[0] in "-." for cell in cells) or cells <= {"0", "1"}:
+            return None
+        return UnknownFormError(
+            f"{self.path} is in no form that is known: it gives no lifting size, and its lines "
+            f"have from {min(widths)} to {max(widths)} numbers"
+        )
+
+    def _outside_structs(self, sizes: _Sizes) -> _Sizes:
+        """Give each Z that is a struct's field to that struct's tables, and return the others."""
+        structs, others = self.workspace.structs, []
+        for line, values in sizes:
+            if len(structs) > 1 and self.structs.get(line) in structs:
+                for key in structs[self.structs[line]]:
+                    self.workspace.add_numbers((*key, "Z"), values, f"{self.path}, line {line}")
+            else:
+                others.append((line, values))
+        return others
 
     def _weigh_effects(self, section: _Section, name: str, lines: list[str]) -> None:
         """Refuse a table that the script changes, unless a lifting rule may stand for that."""

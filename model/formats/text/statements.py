@@ -45,7 +45,7 @@ def effects(line: str, tables: Container[str]) -> Iterator[tuple[str, Effect]]:
     """The ``tables`` that the statements on a line act on."""
     for statement, outline in _statements(line[:_MAX_STATEMENT]):
         deletes = outline.startswith("del ")
-        if not (target := _TARGET.match(outline, 4 * deletes)):
+        if not (target := _TARGET.match(outline, len("del ") if deletes else 0)):
             continue
         name, indexed, rest = target[1], bool(target[2]), statement[target.end() :]
         # The last word of `H.append(` is the method.
@@ -75,9 +75,11 @@ def _statements(line: str) -> Iterator[tuple[str, str]]:
     """Each statement, and the same with ``_`` for whatever stands in brackets."""
     depth, outline = 0, ""
     for character in line:
-        depth -= character in ")]}" and depth > 0
+        if character in ")]}" and depth:
+            depth -= 1
         outline += "_" if depth else character
-        depth += character in "([{"
+        if character in "([{":
+            depth += 1
     # A condition or the head of a loop may stand before a statement.
     for part in re.finditer(r"(?:(?:if|for) ?\(_*\) *|else +)?([^;,:\s][^;,:]*)", outline):
         yield line[part.start(1) : part.end()], part[1]

@@ -18,8 +18,8 @@ _TOTAL = re.compile(
 )
 
 
-def without_titled(rows: list[Row], titles: Row | None) -> tuple[list[Row], bool]:
-    """The rows less their numbers and totals, and whether each column left has a title."""
+def without_titled(rows: list[Row], titles: Row | None) -> tuple[list[Row], list[str]]:
+    """The rows less their numbers and totals, and the titles of the columns that are left."""
     if len(rows) > 2 and _numbers_columns(rows[0]) and not _label(rows[1]):
         titles, rows = rows[0], rows[1:]
     totals = [_is_total(_label(row)) for row in rows]
@@ -30,15 +30,27 @@ def without_titled(rows: list[Row], titles: Row | None) -> tuple[list[Row], bool
     first = min(next(at for at, cell in enumerate(row.cells) if cell) for row in rows)
     if {_label(row) for row in rows} == {word := _label(rows[0])} and _INDEX.fullmatch(word):
         # As in `Row 1`, where a space parts the cells.
-        dropped |= {first + 1} if _count(rows, first + 1) else set()
+        if _count(rows, first + 1):
+            dropped.add(first + 1)
     elif first < len(names) and _titles_row_numbers(names[first:], rows, first):
         dropped.add(first)
+    dropped |= {
+        at
+        for at, name in enumerate(names)
+        if at > first and len(name) > 1 and _INDEX.fullmatch(name) and _count(rows, at)
+    }
     if dropped and len(dropped) + first < max(row.width for row in rows):
         rows = [
             replace(row, cells=[cell for at, cell in enumerate(row.cells) if at not in dropped])
             for row in rows
         ]
-    return rows, _is_series([name for at, name in enumerate(names) if name and at not in dropped])
+    return rows, [name for at, name in enumerate(names) if name and at not in dropped]
+
+
+def odd_title(titles: list[str]) -> str | None:
+    """One without a number among titles such as ``C1, C2, C3``. Its column may hold no shifts."""
+    plain = [title for title in titles if not re.search("[0-9]", title)]
+    return plain[0] if 0 < 4 * len(plain) <= len(titles) else None
 
 
 def _is_total(title: str) -> bool:
@@ -63,9 +75,9 @@ def _names(titles: Row | None, rows: list[Row]) -> list[str]:
     if titles is None or titles.separator != rows[0].separator:
         return []
     names, width = [cell[:64] for cell in titles.cells], max(row.width for row in rows)
-    if titles.width == width - 1 and _is_series(names[: titles.width]) and _count(rows, 0):
+    if titles.width == width - 1 and is_series(names[: titles.width]) and _count(rows, 0):
         return ["", *names]  # R and pandas print no title above the row numbers.
-    if titles.separator == " " and not _is_series(names[1:-1]):
+    if titles.separator == " " and not is_series(names[1:-1]):
         return []  # It is a sentence.
     return names if titles.width == width else []
 
@@ -76,7 +88,7 @@ def _titles_row_numbers(names: list[str], rows: list[Row], at: int) -> bool:
     if len(names[0]) > 1 and _INDEX.fullmatch(names[0]):
         # In a list of edges, a row's number comes several times.
         return len(set(cells)) == len(rows)
-    stands_out = _is_series(others) and _stem(names[0]) != _stem(others[0])
+    stands_out = is_series(others) and _stem(names[0]) != _stem(others[0])
     return stands_out and _count(rows, at)
 
 
@@ -84,7 +96,7 @@ def _stem(name: str) -> str:
     return re.sub("[0-9]+", "0", name)
 
 
-def _is_series(names: list[str]) -> bool:
+def is_series(names: list[str]) -> bool:
     """Whether they are like ``C1, C2, C3``."""
     return len(names) > 1 and len(set(map(_stem, names))) == 1 and "0" in _stem(names[0])
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -28,6 +29,11 @@ MAX_NODES = 1 << 21
 
 _EDGE_KEYS = ("row", "col", "shift")
 _ALIASES = {"column": "col", "shifts": "shift"}
+
+
+def is_tree(text: str) -> bool:
+    """Whether it starts as a JSON object, or has a table of SD-FEC."""
+    return bool(re.match(r'\s*\{\s*"', text) or re.search(r"sm_(array|table) ?:", text))
 
 
 def parse_tree(text: str, request: Request) -> Code:

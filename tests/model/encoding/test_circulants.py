@@ -1,8 +1,10 @@
+import itertools
+
 import numpy as np
 import pytest
 import scipy.linalg
 
-from esrl.model.encoding.circulants import inverse_matrix
+from esrl.model.encoding.circulants import inverse_matrix, lifted_rank
 
 
 def lifted(matrix, size):
@@ -32,3 +34,18 @@ def test_exactly_the_regular_matrices_are_inverted(size):
             assert np.array_equal(product, np.eye(count * size))
             inverted += 1
     assert 10 < inverted < 90
+
+
+@pytest.mark.parametrize("size", [1, 6, 7, 8, 15])
+def test_the_rank_is_that_of_the_binary_matrix(size):
+    rng = np.random.default_rng(size)
+    for _ in range(20):
+        matrix = (rng.integers(1 << size, size=(3, 4)) & rng.integers(1 << size, size=4)).tolist()
+        basis = []
+        for row, turn in itertools.product(matrix, range(size)):
+            turned = [(p << turn | p >> size - turn) % (1 << size) for p in row]
+            word = sum(p << size * at for at, p in enumerate(turned))
+            for vector in basis:
+                word = min(word, word ^ vector)
+            basis += filter(None, [word])
+        assert lifted_rank(matrix, size) == len(basis)

@@ -1,14 +1,11 @@
 """The encoder's arithmetic: one block column a cycle, by back-substitution."""
 
-from functools import reduce
-from operator import or_
-
 from amaranth import Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from esrl.hw.encoder.closing import Closing, closings
-from esrl.hw.rtl.wires import mask, named, xor_tree
+from esrl.hw.rtl.wires import mask, named, or_tree, xor_tree
 from esrl.model.codes.code import Code
 
 
@@ -63,9 +60,9 @@ class ParityUnit(wiring.Component):
             if spread or place not in closed or closed[place].rows != (row,):
                 enters = self.step & self.place[place]
                 terms[row, spread].append(mask(self.word.rotate_right(shift), enters))
-        m.d.comb += self.word.eq(reduce(or_, sources))
+        m.d.comb += self.word.eq(or_tree(sources))
         for (row, ahead), total in sums.items():
-            change = named(m, f"change_{row}_{ahead}", reduce(or_, terms[row, ahead] or [zero]))
+            change = named(m, f"change_{row}_{ahead}", or_tree(terms[row, ahead] or [zero]))
             following = Mux(self.advance, sums.get((row, ahead + 1), zero), total ^ change)
             m.d.sync += total.eq(mask(following, ~self.clear))
         return m

@@ -1,6 +1,8 @@
 """Small pieces of wiring that many blocks use."""
 
-from collections.abc import Iterable
+from collections import deque
+from collections.abc import Callable, Iterable
+from operator import add, or_, xor
 
 from amaranth import Cat, ClockDomain, Const, Module, Mux, Shape, Signal, Value
 from amaranth.hdl import ShapeLike, ValueLike
@@ -87,7 +89,21 @@ def sign_extended(word: Value, width: int, wider: int) -> Value:
 
 def xor_tree(words: Iterable[Value]) -> Value:
     """The sum of one or more words over GF(2), in as few levels as can be."""
-    level = list(words)
+    return _balanced(xor, words)
+
+
+def or_tree(words: Iterable[Value]) -> Value:
+    """The OR of one or more words. A chain of some hundreds would exhaust Python's stack."""
+    return _balanced(or_, words)
+
+
+def sum_tree(numbers: Iterable[Value]) -> Value:
+    """The sum of any count of numbers, in as few levels as can be."""
+    return _balanced(add, [*numbers] or [Const(0)])
+
+
+def _balanced(join: Callable[[Value, Value], Value], words: Iterable[Value]) -> Value:
+    level = deque(words)
     while len(level) > 1:
-        level = [*level[2:], level[0] ^ level[1]]
+        level.append(join(level.popleft(), level.popleft()))
     return level[0]

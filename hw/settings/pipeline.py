@@ -1,6 +1,7 @@
 """Where the datapath has registers, and so in which cycle each step of an instruction happens."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from esrl.model.support.errors import EsrlError
 
@@ -31,65 +32,65 @@ class Pipeline:
     def has(self, register: str) -> bool:
         return OPTIONAL_REGISTERS.index(register) < self.depth - MIN_DEPTH
 
-    @property
+    @cached_property
     def control_lead(self) -> int:
         """Cycles by which the lanes' control leaves early, to wait in a register in each group of
         lanes. A deep pipeline cannot afford its way to all lanes of an engine within one cycle."""
         return int(self.has("selected"))
 
-    @property
+    @cached_property
     def rotate_stage(self) -> int:
         return 1 + self.has("fetched")
 
-    @property
+    @cached_property
     def subtract_stage(self) -> int:
         """The old message leaves the posterior, and the result enters the queue."""
         return self.rotate_stage + self.has("half_rotated") + self.has("rotated")
 
-    @property
+    @cached_property
     def recall_stage(self) -> int:
         """The message memories are addressed."""
         return self.rebuild_stage - 1 - self.has("fetched")
 
-    @property
+    @cached_property
     def rebuild_stage(self) -> int:
         """The old message is rebuilt from its check's record."""
         return self.subtract_stage - 1
 
-    @property
+    @cached_property
     def normalise_stage(self) -> int:
         return self.subtract_stage + 1
 
-    @property
+    @cached_property
     def compare_stage(self) -> int:
         """The check unit takes the edge into its two minima."""
         return self.normalise_stage + self.has("normalised")
 
-    @property
+    @cached_property
     def select_stage(self) -> int:
         """A write picks its new message from a finished layer."""
         return self.compare_stage + 1
 
-    @property
+    @cached_property
     def dequeue_stage(self) -> int:
         """The queue is addressed. Its answer waits beside the ``selected`` message, if any."""
         return self.select_stage - 1
 
-    @property
+    @cached_property
     def add_stage(self) -> int:
         """The new message is added to the dequeued value."""
         return self.select_stage + self.has("selected")
 
-    @property
+    @cached_property
     def message_stage(self) -> int:
         """The edges' messages are addressed. They wait beside a ``rotated`` column, if any."""
         return self.subtract_stage - 1 - self.has("rotated")
 
-    @property
+    @cached_property
     def write_stage(self) -> int:
         return self.depth - 1
 
-    @property
+    @cached_property
     def queue_turnaround(self) -> int:
         """Cycles from a write instruction until a read instruction may reuse its queue entry."""
         return self.add_stage - self.subtract_stage

@@ -9,7 +9,7 @@ from amaranth.lib.wiring import In, Out
 
 from esrl.hw.protocol.interface import Error
 from esrl.hw.rtl.streams import DESCRIPTOR, STATUS, BeatFormat, first_error
-from esrl.hw.rtl.wires import delayed, mask, named, state
+from esrl.hw.rtl.wires import delayed, mask, named, state, sum_tree
 from esrl.hw.settings.design import Design
 from esrl.hw.unrolled.slots import ENDING, slot_layout
 
@@ -80,7 +80,7 @@ class Intake(wiring.Component):
                 m.d.sync += dropping.eq((dropping | refused | late) & ~source.tlast)
             with m.If(first):
                 m.d.sync += [ending.tag.eq(asked.tag), ending.error.eq(refusal)]
-                m.d.sync += rate.eq(sum(asked.rows > rows for rows in self.rates[:-1]))
+                m.d.sync += rate.eq(sum_tree(asked.rows > rows for rows in self.rates[:-1]))
             with m.If(early | late):
                 m.d.sync += ending.error.eq(Mux(late, Error.LATE_LAST, Error.EARLY_LAST))
         flags = delayed(m, "flags", Cat(framed & ~tail, tail, framed & last | refused))

@@ -7,12 +7,14 @@ from esrl.hw.engines.schedule.schedule import Schedule
 from esrl.hw.settings.pipeline import Pipeline
 from esrl.model.codes.code import Code
 
+_GRAPH = "row", "column", "spread"
 _schedules: dict[tuple, Schedule] = {}
 
 
 def structure(code: Code) -> tuple:
     """All that a schedule depends on. Codes that differ in shifts alone share their programs."""
-    return code.spread.tobytes(), (code.tail_shifts >= 0).tobytes(), code.plan
+    graph = (edges[name] for edges in (code.edges, code.tail_edges) for name in _GRAPH)
+    return *(field.tobytes() for field in graph), code.plan
 
 
 def proven_schedule(code: Code, pipeline: Pipeline) -> Schedule:

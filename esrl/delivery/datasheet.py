@@ -28,6 +28,8 @@ _PORTS = {
     "tvalid": "AXI4-Stream handshake.",
     "tready": "AXI4-Stream handshake.",
 }
+# The width of the length register in AMD's AXI DMA: its default, and the least that it offers.
+_DMA_LENGTH_BITS, _FEWEST_DMA_LENGTH_BITS = 14, 8
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -210,7 +212,7 @@ def _clock_gates(core: Core) -> str:
 Idle registers get no clock. Every gate is a `{core.clock_gate}`, a latch and an AND gate with the
 ports `clk`, `enable` and `gated_clk`. Define `EXTERNAL_{core.clock_gate}` to supply your library's
 cell. `ESRL_FPGA` and `ESRL_NO_CLOCK_GATES` each leave the gates out, which changes no result and no
-cycle. On an FPGA, always define `ESRL_FPGA`."""
+cycle. On an FPGA, always define `ESRL_FPGA`. The FuseSoC core does so for FPGA tools."""
 
 
 def register_table(registers: Mapping[str, Register] = REGISTERS) -> str:
@@ -311,18 +313,39 @@ def encoder_sheet(core: Core) -> str:
     )
 
 
+def _dma_values(core: DmaCore, member: Code) -> tuple[int, int]:
+    """The values in the packet of a frame of this code, and in its answer."""
+    if core.encodes:
+        return member.info_bits, member.sent_bits
+    shown = output_columns(member) * member.coupling_length * member.lifting_size
+    return member.sent_bits, member.code_bits if core.design.soft_output else shown
+
+
+def _dma_bytes(core: DmaCore, member: Code) -> tuple[int, int]:
+    going, coming = _dma_values(core, member)
+    _, outgoing = packets.groupings(core.design, core.encodes)
+    body = packets.padded_bytes(going) if core.encodes else going
+    reply = packets.padded_bytes(coming * outgoing.packed_bits)
+    return packets.DESCRIPTOR_BYTES + body, reply + packets.STATUS_BYTES
+
+
+def _longest_packets(core: DmaCore) -> tuple[int, int]:
+    """Of frames at the lowest rate, and of the greatest length that the decoder takes."""
+    design = core.design
+    members = (
+        code.pruned(design.row_counts(code)[-1]).with_length(design.lengths(code)[-1])
+        for code in design.codes
+    )
+    going, coming = zip(*(_dma_bytes(core, member) for member in members), strict=True)
+    return max(going), max(coming)
+
+
 def _dma_rates(core: DmaCore, code: Code) -> str:
     design, architecture, rows = core.design, core.architecture, []
     incoming, outgoing = packets.groupings(design, core.encodes)
     width = core.port("s_axis_tkeep").width
     for member, _ in _members(core, code):
-        shown = output_columns(code) * code.coupling_length * code.lifting_size
-        values = member.sent_bits, member.code_bits if design.soft_output else shown
-        if core.encodes:
-            values = member.info_bits, member.sent_bits
-        body = packets.padded_bytes(values[0]) if core.encodes else values[0]
-        reply = packets.padded_bytes(values[1] * outgoing.packed_bits)
-        sizes = packets.DESCRIPTOR_BYTES + body, reply + packets.STATUS_BYTES
+        values, sizes = _dma_values(core, member), _dma_bytes(core, member)
         cycles = [
             max(-(-size // width), side.cycles(member, count, width))
             for size, side, count in zip(sizes, (incoming, outgoing), values, strict=True)
@@ -331,6 +354,21 @@ def _dma_rates(core: DmaCore, code: Code) -> str:
         rows.append((*_rate(member), *sizes, *cycles, f"{alone:g}"))
     header = *_RATE, "Bytes in", "Bytes out", "Cycles in", "Cycles out", "Cycles of the core"
     return f"### `{plain_name(code.name)}`\n\n{table(header, rows)}"
+
+
+def length_register(incoming: int, outgoing: int) -> str:
+    """What a DMA engine must be able to count, given the bytes of the longest packets."""
+    bits = max(incoming, outgoing).bit_length()
+    advice = f"Its default of {_DMA_LENGTH_BITS} bits is enough."
+    if bits > _DMA_LENGTH_BITS:
+        advice = f"**Its default of {_DMA_LENGTH_BITS} bits is too small.**"
+    return f"""\
+## The DMA engine
+
+The longest packet has {incoming:,} bytes on the way in, and {outgoing:,} on the way out. In AMD's
+AXI DMA, set "Width of Buffer Length Register" (`c_sg_length_width`) to at least \
+{max(bits, _FEWEST_DMA_LENGTH_BITS)} bits.
+{advice}"""
 
 
 def dma_sheet(core: DmaCore) -> str:
@@ -360,6 +398,7 @@ def dma_sheet(core: DmaCore) -> str:
         ),
         "Every packet gets one back. That of a refused frame is the status alone. One `error` is "
         f"new: {packets.BAD_PACKET}, `BAD_PACKET`. {packets.BAD_PACKET_MEANING}",
+        length_register(*_longest_packets(core)),
         "## Registers",
         "The port may be tied to 0"
         + (", but then no code is ever loaded. The tables lie as in the core." if tables else ".")

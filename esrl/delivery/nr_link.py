@@ -94,6 +94,16 @@ gaps, the first in the lowest bits. Spare input lanes are ignored, and spare out
   with the next transmission. The packet has a signed byte for each bit of the columns from 2 up to
   the last that those rows have, and each column starts a new beat.
 
+## The order of the streams
+
+The four streams move together, so a host that serves them one after the other stalls the core.
+
+1. Offer a block's LLRs on `s_axis` without waiting for `s_soft`. The core takes no soft bit before
+   it has had all the LLRs.
+2. With `keep`, take from `m_soft` while you feed `s_soft`. Each sum leaves as its old value enters.
+3. Take all of `m_soft` without waiting for `m_axis`. The block is decoded only after that, so its
+   status comes last.
+
 After a reset, load the decoder's tables through `s_axil`, as its data sheet says."""
 
 

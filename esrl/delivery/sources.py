@@ -14,6 +14,11 @@ WAIVERS = {
     "UNOPTFLAT": "At a net of which one bit feeds another. No bit depends on itself.",
     "DECLFILENAME": "At each module's name, since a file holds several.",
 }
+# FuseSoC's names for the tools that build for an FPGA.
+_FPGA_TOOLS = (
+    *("vivado", "ise", "quartus", "diamond", "radiant", "libero", "efinity", "gowin"),
+    *("icestorm", "trellis", "oxide", "apicula", "mistral", "gatemate", "symbiflow"),
+)
 
 
 def plain_name(text: str) -> str:
@@ -55,6 +60,8 @@ def fusesoc_core(core: Core, bench: str, vectors: Sequence[str]) -> str:
     top = core.top
     *logic, memories = core.verilog_files()
     data = "".join(f"      - {name}: {{file_type: user, copyto: {name}}}\n" for name in vectors)
+    flags = "fpga", *(f"tool_{tool}" for tool in _FPGA_TOOLS)
+    on_fpgas = "".join(f'      - "{flag} ? (ESRL_FPGA=true)"\n' for flag in flags)
     return f"""\
 CAPI=2:
 # {banner(core)}
@@ -75,10 +82,24 @@ filesets:
     files:
       - {bench}: {{file_type: verilogSource}}
 {data}
+parameters:
+  ESRL_FPGA:
+    datatype: bool
+    paramtype: vlogdefine
+    description: Leave out the clock gates, and put ROMs in block RAM
+
 targets:
   default:
     filesets: ["tool_verilator ? (waivers)", logic, memories]
     toplevel: {top}
+    # A target with `flow:` names no tool to its dependencies; give it `flags: {{fpga: true}}`.
+    parameters:
+{on_fpgas}\
+  fpga:
+    filesets: [logic, memories]
+    toplevel: {top}
+    default_tool: vivado
+    parameters: [ESRL_FPGA=true]
   lint:
     filesets: [waivers, logic, memories]
     toplevel: {top}

@@ -115,6 +115,7 @@ class Library:
         self._descriptions: dict[str, Description] = {}
         self._written: dict[str, str] = {}
         self._signatures: dict[str, wiring.Signature] = {}
+        self._memories_within: dict[str, list[Memory]] = {}
         self.ports: dict[str, dict[str, Port]] = {}
         self.memories: list[Memory] = []
 
@@ -155,7 +156,10 @@ class Library:
 
     def place(self, name: str, make: Callable[[], wiring.Component], /, **nets: object) -> Instance:
         """An instance of a component. Every port needs a net of its size; see `connections`."""
+        before = len(self.memories)
         name = self.define(name, make)
+        # Only a module's first instance is elaborated, and each has the memories of that one.
+        self.memories[before:] = self._memories_within.setdefault(name, self.memories[before:])
         clocking = {"clk": ClockSignal(), "rst": ResetSignal(allow_reset_less=True)}
         used = {port: net for port, net in clocking.items() if port in self.ports[name]}
         placed = instance(name, self._signatures[name], used, nets)

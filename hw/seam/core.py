@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from typing import Self
 
 from esrl.hw.protocol.registers import RegisterMap
 from esrl.hw.rtl.clock_gates import CLOCK_GATE, GATES_PRESENT, NO_GATES
@@ -12,6 +13,7 @@ from esrl.hw.seam.architecture import Architecture
 from esrl.hw.settings.design import Design
 
 _INSTANCE = re.compile(r"^\s*(\w+)\s+\S+\s*\(", re.M)
+_DEFINE_FPGA = "`ifndef ESRL_FPGA\n`define ESRL_FPGA\n`endif\n"
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,19 @@ class Core:
         switched = self.of_kind([CLOCK_GATE, GATES_PRESENT])
         texts = {name: f"`define {NO_GATES}\n{self.modules[name]}" for name in switched}
         return replace(self, modules=self.modules | texts)
+
+    def for_fpga(self) -> Self:
+        """The core with Verilog that defines ``ESRL_FPGA`` itself, wherever that counts."""
+        texts = {
+            name: _DEFINE_FPGA + text.removeprefix(_DEFINE_FPGA)
+            for name, text in self.modules.items()
+            if "`ifdef ESRL_FPGA" in text
+        }
+        return replace(self, modules=self.modules | texts)
+
+    @property
+    def is_for_fpga(self) -> bool:
+        return any(_DEFINE_FPGA in text for text in self.modules.values())
 
     def kind(self, name: str) -> str:
         """A module's name without the prefix and any trailing number, as `Roles` has it."""

@@ -10,7 +10,6 @@ import importlib.metadata
 import importlib.util
 import os
 import shutil
-import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -21,10 +20,10 @@ from esrl.model.support.errors import EsrlError
 from esrl.model.support.files import cache_dir
 from esrl.model.support.progress import Progress, no_progress
 from esrl.tb.simulation.blocks import BLOCK_TOP, Block
+from esrl.tb.simulation.cache import CONTENTS_FILE, cached
 from esrl.tb.simulation.toolchain import compiler, identity, run_verilator, verilator
 
 TOP = "harness"
-_CACHE_BYTES = 2 << 30
 _UNIT_BYTES = 2 << 20
 _HERE = Path(__file__).parent
 _FLAGS = "-std=c++17", "-w", "-pipe", "-DVM_SC=0", "-DVM_TIMING=0"
@@ -67,7 +66,7 @@ def _package(name: str, what: str) -> Path:
 def _place(kind: str, inputs: object) -> Path:
     cocotb = importlib.metadata.version("cocotb"), _package("cocotb", "cocotb")
     tools = identity(), cocotb, _FLAGS, [(_HERE / name).read_bytes() for name in _SOURCES[kind]]
-    digest = hashlib.sha256(repr((inputs, tools)).encode()).hexdigest()[:32]
+    digest = hashlib.sha256(repr((inputs, tools, CONTENTS_FILE)).encode()).hexdigest()[:32]
     return cache_dir("builds") / f"{kind}-{digest}"
 
 
@@ -76,36 +75,8 @@ def is_built(build: Build) -> bool:
 
 
 def _cached(kind: str, inputs: object, fill: Callable[[Path], None]) -> Path:
-    """The folder that ``fill`` makes from ``inputs``. It gets its name only once it is whole."""
-    folder = _place(kind, inputs)
-    if folder.is_dir():
-        folder.touch()
-        return folder
-    _trim(folder.parent)
-    with tempfile.TemporaryDirectory(dir=folder.parent, prefix="partial-") as scratch:
-        work = Path(scratch) / "work"
-        work.mkdir()
-        fill(work)
-        try:
-            work.rename(folder)
-        except OSError:
-            if not folder.is_dir():  # Otherwise another run has just made the same.
-                raise
-    return folder
-
-
-def _trim(root: Path) -> None:
-    """Drop the builds that were used longest ago, down to the size limit."""
-    total = 0
-    try:
-        whole = [path for path in root.glob("*-*") if not path.name.startswith("partial-")]
-        for folder in sorted(whole, key=lambda path: -path.stat().st_mtime):
-            total += sum(file.stat().st_size for file in folder.iterdir())
-            if total > _CACHE_BYTES:
-                doomed = folder.rename(folder.with_name(f"partial-{folder.name}"))
-                shutil.rmtree(doomed, ignore_errors=True)
-    except OSError:
-        pass  # Another run is trimming too.
+    """The folder that ``fill`` makes from ``inputs``."""
+    return cached(_place(kind, inputs), fill)
 
 
 def _run_compiler(arguments: Sequence[str | Path], folder: Path, build: Build) -> None:

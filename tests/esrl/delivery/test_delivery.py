@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from esrl.delivery.datasheet import length_register
 from esrl.delivery.folder import deliver
 from esrl.hw.assembly.building import build_decoder
 from esrl.hw.protocol.interface import Descriptor
@@ -123,6 +124,55 @@ def test_both_fusesoc_targets_pass_and_a_fault_fails_them(icarus, delivered, tmp
     logic.write_text(logic.read_text().replace("endmodule", "wire [1:0] w = 3'd7;\nendmodule"))
     done = fusesoc(folder, "lint", top)
     assert done.returncode and "WIDTH" in done.stdout
+
+
+USERS_CORE = """CAPI=2:
+name: ::system:0
+filesets: {all: {depend: ["esrl:ldpc:esrl_decoder"]}}
+targets:
+  fpga: {filesets: [all], toplevel: esrl_decoder, default_tool: vivado}
+  flow: {filesets: [all], toplevel: esrl_decoder, flow: vivado, flags: {fpga: true}}
+  chip: {filesets: [all], toplevel: esrl_decoder, default_tool: icarus}
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("core", "target", "defined"),
+    [
+        ("esrl:ldpc:esrl_decoder", "fpga", True),
+        ("::system", "fpga", True),
+        ("::system", "flow", True),
+        ("::system", "chip", False),
+    ],
+)
+def test_a_fusesoc_project_for_an_fpga_defines_esrl_fpga(
+    delivered, tmp_path, core, target, defined
+):
+    folder = shutil.copytree(delivered["single"][1], tmp_path / "core")
+    (folder / "system.core").write_text(USERS_CORE)
+    command = "-m", "fusesoc.main", "--cores-root", ".", "run", "--setup", "--target", target, core
+    subprocess.run([sys.executable, *command], cwd=folder, check=True, capture_output=True)
+    scripts = [*folder.glob("build/*/*/*.tcl"), *folder.glob("build/*/*/*.scr")]
+    assert scripts and any("ESRL_FPGA" in path.read_text() for path in scripts) is defined
+
+
+def test_a_core_for_an_fpga_has_no_latch_though_nothing_is_defined(delivered, tmp_path):
+    deliver(delivered["single"][0].for_fpga(), tmp_path)
+    (tmp_path / "check.ys").write_text(
+        f"read_verilog {' '.join(verilog('esrl_decoder'))}\nproc -norom\n"
+        "select -assert-none t:$dlatch\nselect -assert-any t:$meminit*\n"
+    )
+    run_yosys(tmp_path / "check.ys")
+
+
+def test_a_dma_sheet_gives_the_length_register_for_the_longest_frame(delivered):
+    core, folder = delivered["window"]
+    longest = CODE.with_length(core.design.longest)
+    sheet = (folder / "other_decoder_dma.md").read_text()
+    assert f"has {16 + longest.sent_bits} bytes on the way in" in sheet
+    assert "at least 14 bits.\nIts default of 14 bits is enough" in length_register(16383, 4)
+    assert "at least 15 bits.\n**Its default of 14 bits is too small" in length_register(4, 16384)
 
 
 def test_the_plain_bench_fails_on_a_fault(icarus, tiny, edited, tmp_path):

@@ -7,7 +7,7 @@ from functools import partial
 from esrl.hw.assembly.building import architecture_of
 from esrl.hw.settings.design import Design
 from esrl.hw.settings.pipeline import Pipeline
-from esrl.model.codes.code import Code
+from esrl.model.codes.code import Code, check_is_code
 from esrl.model.support.errors import EsrlError
 from esrl.model.support.progress import Progress, no_progress
 from esrl.model.tuning.tune import Budget, Prediction, predict, search_plans
@@ -29,7 +29,8 @@ def tune(
         workers: Rates that are searched at once. The result does not depend on it.
         progress: Called with a stage's name and the fraction that is done.
     """
-    budget = budget or Budget()
+    check_is_code(code)
+    code, budget = code.flattened, budget or Budget()
     count = partial(frame_cycles, iterations=budget.iterations, depth=budget.pipeline_depth)
     return search_plans(code, budget, rows, workers, progress, count)
 

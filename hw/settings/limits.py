@@ -13,7 +13,7 @@ MAX_CODES = 64
 
 def check_buildable(code: Code) -> None:
     """Refuse a code that the core cannot hold, and say why."""
-    if code.lifting_size == 1:
+    if code.lifting_size == 1 or code.compound:
         raise EsrlError(
             f"{code.name} is not made of single circulant blocks, and the core works on one "
             "circulant a cycle; the code can be simulated but not built"

@@ -156,6 +156,7 @@ class LiftedGraph:
     """The Tanner graph of a whole code, tail included, held as its circulants."""
 
     def __init__(self, code: Code) -> None:
+        code = code.flattened
         edges, self._size = coupled_edges(code), code.lifting_size
         columns, rows = edges["column"], edges["row"] + code.block_columns
         sources = np.concatenate([columns, rows])

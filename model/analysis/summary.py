@@ -111,7 +111,8 @@ def analyze(
     """
     check_is_code(code)
     iterations = check_iterations(iterations)
-    family, code = code, code if rows is None else code.pruned(rows)
+    family, member = code, code if rows is None else code.pruned(rows)
+    code = member.flattened
     if (edges := len(code.edges) * code.coupling_length) > MAX_COUPLED_EDGES:
         raise EsrlError(
             f"{code.name} has {edges:,} edges in its coupled protomatrix; "
@@ -131,14 +132,16 @@ def analyze(
     own = strict = rates[-1] if rates else Threshold(code.rows, code.rate, None, None, None)
     if rates and code.positions > 1:
         strict = threshold(code, iterations, averaged=False)
+    if rates and member.compound:
+        rates = [replace(one, rows=one.rows * member.rows // code.rows) for one in rates]
     return Analysis(
-        code=code,
+        code=member,
         girth=cycles.girth,
         cycles=cycles.counts,
         ace_spectrum={length: values for length, values in cycles.spectrum.items() if values},
         unified_cycles=unified,
         trapping_sets=sets,
-        unrecoverable_columns=unrecoverable_columns(code),
+        unrecoverable_columns=unrecoverable_columns(member),
         rule_violations=rule_violations(family) if family.coupling_width else None,
         threshold_db=own.threshold_db,
         capacity_db=own.capacity_db,

@@ -33,7 +33,7 @@ class TrappingSets:
 
 def trapping_sets(code: Code, cycles: Cycles) -> list[TrappingSets]:
     """For each size up to `MAX_BITS`, the two classes of lowest b that the search finds."""
-    graph, size = LiftedGraph(code), code.lifting_size
+    graph, size = LiftedGraph(code), code.flattened.lifting_size
     checks = parity_check_matrix(code).astype(np.int16)
     bits = checks.T.tocsr()
     neighbours = bits @ np.diff(checks.indptr).astype(np.int64)

@@ -1,17 +1,21 @@
 """A quasi-cyclic LDPC code, spatially coupled or not."""
 
 import hashlib
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from esrl.model.codes.plan import DEFAULT_SCALE, LayerPlan
 from esrl.model.support.arguments import whole
-from esrl.model.support.errors import EsrlError
+from esrl.model.support.errors import EsrlError, EsrlWarning
+
+if TYPE_CHECKING:
+    import scipy.sparse
 
 EDGE = np.dtype([(name, np.int32) for name in ("row", "column", "spread", "shift")])
 
@@ -24,6 +28,13 @@ MAX_LIFTED_EDGES = 1 << 27
 MAPPED_SYMBOL_BITS = (4, 6, 8, 10)
 
 Ranges = tuple[tuple[int, int], ...]
+
+
+def edge_list(rows: ArrayLike, columns: ArrayLike, shifts: ArrayLike = 0) -> NDArray[Any]:
+    """An `EDGE` list from arrays that broadcast. With no shifts, it holds the ones of a matrix."""
+    edges = np.zeros(np.broadcast(rows, columns, shifts).shape, EDGE)
+    edges["row"], edges["column"], edges["shift"] = rows, columns, shifts
+    return edges.ravel()
 
 
 def edges_from_tables(shifts: ArrayLike, spread: ArrayLike | None = None) -> NDArray[Any]:
@@ -57,6 +68,12 @@ class Code:
 
     ``mappings`` hold, for a row count and the bits of a QAM symbol, that member's columns in the
     order in which they take the places of a label, safest first.
+
+    A block code may be *compound*, in three ways. Several edges in one block are a sum of
+    circulants. With ``accumulator``, the last m columns are DVB-S2's staircase: the edge that
+    wraps around lacks its check 0, and parity bit p of the codeword is bit p div m of column
+    p mod m. Each entry of ``subcode`` is one more check, over all bits of some columns.
+    `flattened` has the plain matrix. ``fill_bits`` are zeros that are sent after the codeword.
     """
 
     name: str
@@ -75,15 +92,56 @@ class Code:
     punctured_bits: Ranges = ()
     shortened_bits: Ranges = ()
     mappings: Mapping[tuple[int, int], tuple[int, ...]] = field(default_factory=dict, repr=False)
+    accumulator: bool = False
+    subcode: tuple[tuple[int, ...], ...] = ()
+    fill_bits: int = 0
+
+    @staticmethod
+    def from_shifts(
+        shifts: Any, lifting_size: int, *, punctured: Iterable[int] = (), name: str = "code"
+    ) -> "Code":
+        """The block code of a table of shifts, with its true K.
+
+        Args:
+            shifts: The table P: -1 for an empty block, s for the circulant that joins check i to
+                bit (i + s) mod Z, or a list of shifts for a sum of circulants.
+            lifting_size: Z.
+            punctured: The columns of the table that are not sent.
+            name: What results and messages call the code.
+        """
+        from esrl.model.codes.arrays import code_of_shifts
+
+        return code_of_shifts(shifts, lifting_size, punctured, name)
+
+    @staticmethod
+    def from_matrix(matrix: Any, *, punctured: Iterable[int] = (), name: str = "code") -> "Code":
+        """The code of a parity-check matrix, with its true K and any circulants that it has.
+
+        Args:
+            matrix: H, of zeros and ones, as a NumPy or a sparse SciPy array, or as lists.
+                Its rows may depend on each other. A row of zeros is left out.
+            punctured: The bits that are not sent.
+            name: What results and messages call the code.
+        """
+        from esrl.model.codes.arrays import code_of_matrix
+
+        return code_of_matrix(matrix, punctured, name)
+
+    def parity_check_matrix(self) -> "scipy.sparse.csr_array":
+        """H, with a column for each bit of a whole codeword, the punctured ones too."""
+        from esrl.model.codes.coupling import parity_check_matrix
+
+        return parity_check_matrix(self)
 
     def __post_init__(self) -> None:
         for name in ("edges", "tail_edges"):
             edges = getattr(self, name)
-            edges = edges[np.lexsort((edges["column"], edges["row"]))]
+            edges = edges[np.lexsort((edges["shift"], edges["column"], edges["row"]))]
             edges.flags.writeable = False
             object.__setattr__(self, name, edges)
         for name in ("punctured_bits", "shortened_bits"):
             object.__setattr__(self, name, tuple((int(a), int(b)) for a, b in getattr(self, name)))
+        object.__setattr__(self, "subcode", tuple(map(tuple, self.subcode)))
         self._check_sizes()
         self._check_edges(self.edges, self.columns, self.coupling_width, "")
         if self.coupling_width:
@@ -92,6 +150,8 @@ class Code:
         self._check_plans()
         self._check_mappings()
         self._check_ranges()
+        if self.compound:
+            self._check_compound()
 
     def _refuse(self, reason: str) -> EsrlError:
         return EsrlError(f"{self.name}: {reason}")
@@ -101,6 +161,7 @@ class Code:
             ("lifting size", self.lifting_size, 1, MAX_LIFTING_SIZE),
             ("coupling width", self.coupling_width, 0, MAX_COUPLING_WIDTH),
             ("coupling length", self.coupling_length, 1, MAX_COUPLING_LENGTH),
+            ("number of fill bits", self.fill_bits, 0, MAX_LIFTING_SIZE),
             ("row count", self.rows, 1, MAX_CODE_BITS),
             ("core row count", self.min_rows, 1, self.rows),
             ("number of code bits", self.code_bits, 2, MAX_CODE_BITS),
@@ -140,11 +201,37 @@ class Code:
                     f"{part}row {edge['row']}, column {edge['column']} has {name} {edge[name]}; "
                     f"use 0 to {top}"
                 )
-        for edge in edges[1:][(np.diff(edges["row"]) == 0) & (np.diff(edges["column"]) == 0)][:1]:
-            raise self._refuse(f"{part}row {edge['row']}, column {edge['column']} has two edges")
+        # Only a block code has sums, and the terms of a sum differ.
+        twice = _shares_block(edges)
+        if not self.coupling_width:
+            twice &= np.diff(edges["shift"]) == 0
+        if twice.any():
+            row, column, _, shift = edges[twice.argmax()]
+            fault = "two edges" if self.coupling_width else f"two edges of shift {shift}"
+            raise self._refuse(f"{part}row {row}, column {column} has {fault}")
         for name, count in (("row", self.rows), ("column", columns)):
             for index in np.flatnonzero(np.bincount(edges[name], minlength=count) == 0)[:1]:
                 raise self._refuse(f"{part}{name} {index} has no edge")
+
+    def _check_compound(self) -> None:
+        from esrl.model.codes.compound import staircase
+
+        if self.coupling_width:
+            raise self._refuse("a coupled code can have no accumulator and no subcode")
+        if self.mappings or any(plan.passes for plan in self.plans.values()):
+            raise self._refuse("passes and mappings need single circulants; use code.flattened")
+        if (self.accumulator or self.subcode) and self.min_rows < self.rows:
+            raise self._refuse("a code with an accumulator or a subcode has one rate")
+        for columns in self.subcode:
+            if not columns or list(columns) != sorted(set(columns) & set(range(self.columns))):
+                raise self._refuse(f"a subcode needs rising columns below {self.columns}")
+        if self.accumulator:
+            first = self.columns - self.rows
+            due = np.sort(staircase(self.rows, self.columns, self.lifting_size))
+            if not np.array_equal(self.edges[self.edges["column"] >= first], due) or self.rows < 2:
+                raise self._refuse(f"the last {self.rows} columns are no accumulator")
+            if self.subcode or max(self.punctured, default=0) >= first:
+                raise self._refuse("an accumulator can have no subcode and no punctured column")
 
     def _check_ranges(self) -> None:
         for ranges in (self.punctured_bits, self.shortened_bits):
@@ -153,7 +240,7 @@ class Code:
                 raise self._refuse(
                     f"ranges of bits must rise without touching, within 0 to {self.code_bits}"
                 )
-        if self.has_bit_ranges and not self.sent_bits:
+        if self.has_bit_ranges and not self.sent_mask.any():
             raise self._refuse("no bit is left to send")
 
     def _check_pruning(self) -> None:
@@ -187,6 +274,46 @@ class Code:
                     f"columns 0 to {count - 1} once"
                 )
 
+    @cached_property
+    def has_sums(self) -> bool:
+        """Whether some block is a sum of circulants."""
+        return bool(_shares_block(self.edges).any())
+
+    @property
+    def compound(self) -> bool:
+        """Whether one shift for each block is too little to describe the matrix."""
+        return self.has_sums or self.accumulator or bool(self.subcode)
+
+    @property
+    def flattened(self) -> "Code":
+        """A compound code with Z = 1, and any other as it is. Both have the same codewords."""
+        return self._flattened if self.compound else self
+
+    @cached_property
+    def _flattened(self) -> "Code":
+        from esrl.model.codes.compound import flatten
+
+        return flatten(self)
+
+    @property
+    def circulant_form(self) -> "Code":
+        """A code of Z > 1 that sends the same words, if there is one; else this one.
+
+        Its whole codeword is longer if this code has lost columns by shortening.
+        """
+        return self if self.lifting_size > 1 else self._circulant_form
+
+    @cached_property
+    def _circulant_form(self) -> "Code":
+        from esrl.model.codes.compound import find_circulants
+
+        return find_circulants(self)
+
+    def knowing_form(self, form: "Code") -> "Code":
+        """This code, which from now on gives that `circulant_form`. Its copies search anew."""
+        vars(self)["_circulant_form"] = form
+        return self
+
     @property
     def min_rows(self) -> int:
         return self.rows if self.core_rows is None else self.core_rows
@@ -214,7 +341,7 @@ class Code:
     @property
     def info_bits(self) -> int:
         """K."""
-        batch = (self.columns - self.rows) * self.lifting_size
+        batch = (self.columns - self.rows) * self.lifting_size - len(self.subcode)
         known = sum(stop - first for first, stop in self.shortened_bits)
         return batch * self.coupling_length + self.redundant_checks - known
 
@@ -241,12 +368,18 @@ class Code:
         """Whether ``sent_columns`` alone does not tell which bits are sent."""
         return bool(self.punctured_bits or self.shortened_bits)
 
+    @property
+    def irregular_bits(self) -> list[Any]:
+        """For hashes: what else decides the bits that are sent. Most codes have nothing."""
+        found: list[Any] = [self.punctured_bits, self.shortened_bits] if self.has_bit_ranges else []
+        return [*found, self.fill_bits] if self.fill_bits else found
+
     @cached_property
     def sent_bits(self) -> int:
         """N."""
         if self.has_bit_ranges:
-            return int(self.sent_mask.sum())
-        return int(self.sent_columns.sum()) * self.lifting_size
+            return int(self.sent_mask.sum()) + self.fill_bits
+        return int(self.sent_columns.sum()) * self.lifting_size + self.fill_bits
 
     @property
     def rate(self) -> float:
@@ -256,17 +389,30 @@ class Code:
     @property
     def shifts(self) -> NDArray[np.int32]:
         """The table P, with -1 for an empty block."""
-        return _table(self.edges, "shift", self.rows, self.columns)
+        code = self._tabled()
+        return _table(code.edges, "shift", code.rows, code.columns)
 
     @property
     def spread(self) -> NDArray[np.int32]:
         """The table T, with -1 for an empty block."""
-        return _table(self.edges, "spread", self.rows, self.columns)
+        code = self._tabled()
+        return _table(code.edges, "spread", code.rows, code.columns)
 
     @property
     def tail_shifts(self) -> NDArray[np.int32]:
         """The table Q, with -1 for an empty block."""
-        return _table(self.tail_edges, "shift", self.rows, self.rows)
+        code = self._tabled()
+        return _table(code.tail_edges, "shift", code.rows, code.rows)
+
+    def _tabled(self) -> "Code":
+        if self.compound:
+            warnings.warn(
+                f"no table of single shifts describes {self.name} at Z = {self.lifting_size}, so "
+                "this one has Z = 1; use parity_check_matrix(), or code.flattened",
+                EsrlWarning,
+                stacklevel=3,
+            )
+        return self.flattened
 
     @cached_property
     def plan(self) -> LayerPlan:
@@ -281,10 +427,12 @@ class Code:
     @cached_property
     def fingerprint(self) -> str:
         """A hash of everything but the name."""
+        if self.compound:
+            return self.flattened.fingerprint
         plans = sorted(item for item in self.plans.items() if item[0] <= self.rows)
         sizes = (self.lifting_size, self.coupling_width, self.coupling_length, self.min_rows)
         facts = (sizes, self.edges.tolist(), self.tail_edges.tolist(), self.punctured)
-        ranges = (self.punctured_bits, self.shortened_bits) * self.has_bit_ranges
+        ranges = self.irregular_bits
         levels = [(rows, plan.level) for rows, plan in plans if plan.level]
         passes = [plan.passes for _, plan in plans if plan.passes]
         mappings = sorted(item for item in self.mappings.items() if item[0][0] <= self.rows)
@@ -294,6 +442,8 @@ class Code:
     def pruned(self, rows: int) -> "Code":
         """The member of the family with the first ``rows`` rows."""
         if (rows := whole("rows", rows)) == self.rows:
+            return self
+        if self.compound and rows > self.rows and rows == self.flattened.rows:
             return self
         if rows not in self.row_counts:
             span = f"{self.min_rows} to " if self.min_rows < self.rows else "only "
@@ -327,10 +477,11 @@ class Code:
 
     def with_length(self, coupling_length: int) -> "Code":
         """The same profile over another number of batches."""
-        coupling_length = whole("the length", coupling_length)
+        if (coupling_length := whole("the length", coupling_length)) == self.coupling_length:
+            return self
         redundant = self.redundant_checks // self.coupling_length * coupling_length
         changes: dict[str, Any] = {"redundant_checks": redundant}
-        if self.has_bit_ranges and coupling_length != self.coupling_length:
+        if self.has_bit_ranges:
             block = self.code_bits // self.coupling_length
             alike = self._ranges_within(np.arange(self.code_bits) % block)
             if self.coupling_width or any(getattr(self, k) != v for k, v in alike.items()):
@@ -355,9 +506,11 @@ class Code:
         whole = unsent.reshape(-1, size).all(axis=1) | ~self.sent_columns
         batch: Any = whole[:batches].reshape(-1, self.columns).all(axis=0)
         tail: Any = whole[batches:].reshape(-1, self.rows).all(axis=0) & bool(self.coupling_width)
+        # The parity bits of an accumulator are not sent column by column.
+        core = self.columns - self.rows + (0 if self.accumulator else self.min_rows)
         code = replace(
             self,
-            punctured=_joined(self.punctured, batch[: self.columns - self.rows + self.min_rows]),
+            punctured=_joined(self.punctured, batch[:core]),
             tail_punctured=_joined(self.tail_punctured, tail[: self.min_rows]),
         )
         return replace(code, punctured_bits=_ranges(unsent & np.repeat(code.sent_columns, size)))
@@ -367,6 +520,9 @@ class Code:
 
         If they are whole columns of one block, those leave the matrix, unless not ``drop_columns``.
         """
+        if self.compound and drop_columns:
+            form = self.with_shortened(positions, drop_columns=False)
+            return self.flattened.with_shortened(positions).knowing_form(form)
         known = self.known_mask.copy()
         known[np.asarray(positions, np.int64)] = True
         code, size = replace(self, shortened_bits=_ranges(known)), self.lifting_size
@@ -395,7 +551,10 @@ class Code:
     def puncture(self, words: NDArray[Any]) -> NDArray[Any]:
         """(..., code_bits) to (..., sent_bits)."""
         self._check_width(words, self.code_bits, "has")
-        return words[..., self.sent_mask]
+        sent = words[..., self.sent_mask]
+        if not self.fill_bits:
+            return sent
+        return np.concatenate([sent, np.zeros((*sent.shape[:-1], self.fill_bits), sent.dtype)], -1)
 
     def depuncture(self, llrs: NDArray[Any]) -> NDArray[Any]:
         """(..., sent_bits) to (..., code_bits), with 0 for a punctured bit.
@@ -404,7 +563,7 @@ class Code:
         """
         self._check_width(llrs, self.sent_bits, "sends")
         words = np.zeros((*llrs.shape[:-1], self.code_bits), llrs.dtype)
-        words[..., self.sent_mask] = llrs
+        words[..., self.sent_mask] = llrs[..., : self.sent_bits - self.fill_bits]
         for first, stop in self.shortened_bits:
             words[..., first:stop] = np.inf if llrs.dtype.kind == "f" else np.iinfo(llrs.dtype).max
         return words
@@ -417,6 +576,11 @@ class Code:
 def check_is_code(code: object) -> None:
     if not isinstance(code, Code):
         raise EsrlError(f"{code!r:.60} is no Code; esrl.load_code gives one, as does design.code")
+
+
+def _shares_block(edges: NDArray[Any]) -> NDArray[np.bool_]:
+    """For each sorted edge but the last, whether the next lies in the same block."""
+    return (np.diff(edges["row"]) == 0) & (np.diff(edges["column"]) == 0)
 
 
 def _mask(ranges: Ranges, length: int) -> NDArray[np.bool_]:

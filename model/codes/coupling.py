@@ -7,6 +7,7 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from esrl.model.codes.code import Code
+from esrl.model.codes.compound import lifted_ones
 
 
 def coupled_edges(code: Code) -> NDArray[Any]:
@@ -30,10 +31,9 @@ def coupled_edges(code: Code) -> NDArray[Any]:
 
 def parity_check_matrix(code: Code) -> scipy.sparse.csr_array:
     """The lifted binary matrix H."""
-    edges, size = coupled_edges(code), code.lifting_size
-    lanes = np.arange(size)
-    checks = edges["row"][:, None] * size + lanes
-    bits = edges["column"][:, None] * size + (edges["shift"][:, None] + lanes) % size
+    code = code.flattened
+    size = code.lifting_size
+    checks, bits = lifted_ones(coupled_edges(code), size)
     return scipy.sparse.csr_array(
         (np.ones(checks.size, np.uint8), (checks.ravel(), bits.ravel())),
         shape=(code.positions * code.rows * size, code.code_bits),

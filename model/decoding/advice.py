@@ -28,7 +28,7 @@ def scale_for_heavy_columns(code: Code) -> int | None:
 
 
 def _column_weight(code: Code) -> float:
-    return float(np.median(np.bincount(code.edges["column"])))
+    return float(np.median(np.bincount(code.flattened.edges["column"])))
 
 
 def scale_advice(code: Code, settings: DecoderSettings) -> str:

@@ -34,7 +34,7 @@ class Decoder:
 
     def __init__(self, code: Code, settings: DecoderSettings | None = None) -> None:
         check_is_code(code)
-        self.code = code
+        self.code = code = code.flattened
         settings = settings or DecoderSettings()
         self.settings = settings = replace(
             settings, fixed_point=settings.fixed_point.for_code(code)

@@ -34,7 +34,7 @@ def check_messages(
 
 def decode_reference(code: Code, channel: NDArray[Any], settings: DecoderSettings) -> Decoded:
     """Decode (frames, code_bits) channel values, 0 where punctured."""
-    frames = [_decode_frame(code, values, settings) for values in channel]
+    frames = [_decode_frame(code.flattened, values, settings) for values in channel]
     posteriors, iterations, satisfied = zip(*frames, strict=True)
     return Decoded(
         np.array(posteriors, np.int8), np.array(iterations, np.int32), np.array(satisfied)

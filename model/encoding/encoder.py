@@ -61,7 +61,7 @@ class Encoder:
 
     def __init__(self, code: Code) -> None:
         check_is_code(code)
-        self.code = code
+        self.code = code = code.flattened
         self.layout = layout = layout_for(code.lifting_size)
         self.columns = code.block_columns
         self._elimination = None

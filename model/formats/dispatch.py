@@ -83,7 +83,7 @@ def read_code(path: Path, options: CodeOptions = NO_OPTIONS, length: int | None 
     check_wording(code, request)
     if request.variable is not None:
         raise EsrlError(f"{path} holds one code, so --variable has nothing to choose")
-    if not options.puncture and (note := puncturing_note(code)):
+    if not (options.puncture or code.compound) and (note := puncturing_note(code)):
         request.notes.append(f"{path} {note}")
     for note in request.notes:
         warnings.warn(note, EsrlWarning, stacklevel=3)

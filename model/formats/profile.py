@@ -5,19 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from esrl.model.codes.code import Code, edges_from_tables
+from esrl.model.codes.code import EDGE, Code, edges_from_tables
 from esrl.model.codes.plan import SCALE_UNIT, LayerPlan
-from esrl.model.formats.common.structure import check_encodable, code_name
+from esrl.model.codes.structure import code_name
+from esrl.model.formats.common.structure import check_encodable
 from esrl.model.formats.common.tables import MAX_NUMBER, Table, check_spread, check_table_size
 from esrl.model.support.errors import EsrlError
 from esrl.model.support.files import read_json, write_json
 
 # Version 2 adds ranges of bits, mappings, and a plan's level and passes. A code with none of them
-# is written as version 1, which release 0.1 reads too.
-KIND, VERSION = "esrl-code", 2
+# is written as version 1, which release 0.1 reads too. Version 3 adds compound codes, whose
+# "more_shifts" list (row, column, shift) for each term of a sum but the one in the table.
+KIND, VERSION = "esrl-code", 3
 
 _NUMBERS = ("lifting_size", "coupling_width", "coupling_length", "redundant_checks")
 _RANGES = ("punctured_bits", "shortened_bits")
+_COMPOUND = {"more_shifts", "accumulator", "subcode", "fill_bits"}
 _KEYS = {
     *("format", "format_version", "name", *_NUMBERS, "core_rows", "punctured", "tail_punctured"),
     *("shifts", "spread", "tail_shifts", "plans"),
@@ -27,6 +30,9 @@ _KEYS = {
 def write_profile(code: Code, path: Path) -> None:
     """Store everything that a `Code` holds."""
     check_table_size(code.rows, code.columns, code.name)
+    shifts = np.full((code.rows, code.columns), -1)
+    blocks = code.edges["row"], code.edges["column"]
+    np.maximum.at(shifts, blocks, code.edges["shift"])
     body = {
         "name": code.name,
         "lifting_size": code.lifting_size,
@@ -36,8 +42,8 @@ def write_profile(code: Code, path: Path) -> None:
         "redundant_checks": code.redundant_checks,
         "punctured": list(code.punctured),
         "tail_punctured": list(code.tail_punctured),
-        "shifts": code.shifts.tolist(),
-        "spread": code.spread.tolist(),
+        "shifts": shifts.tolist(),
+        "spread": (code.spread if code.coupling_width else np.minimum(shifts, 0)).tolist(),
         "tail_shifts": code.tail_shifts.tolist() if code.coupling_width else [[]],
         "plans": [plan.to_json() for rows, plan in sorted(code.plans.items()) if rows <= code.rows],
     }
@@ -49,14 +55,21 @@ def write_profile(code: Code, path: Path) -> None:
             {"rows": rows, "symbol_bits": bits, "columns": list(order)}
             for (rows, bits), order in mappings
         ]
+    if code.compound or code.fill_bits:
+        more = code.edges[code.edges["shift"] != shifts[blocks]]
+        body["more_shifts"] = [[row, column, shift] for row, column, _, shift in more.tolist()]
+        body["subcode"] = [list(columns) for columns in code.subcode]
+        body |= {"accumulator": code.accumulator, "fill_bits": code.fill_bits}
+        write_json(path, KIND, VERSION, body)
+        return
     newer = body.keys() - _KEYS or any(plan.level or plan.passes for plan in code.plans.values())
-    write_json(path, KIND, VERSION if newer else 1, body)
+    write_json(path, KIND, 2 if newer else 1, body)
 
 
 def read_profile(path: Path, text: str | None = None) -> Code:
     """Read what `write_profile` stored, and check it as if it had been typed."""
     body = read_json(path, KIND, VERSION, text)
-    for key in sorted((body.keys() - {*_RANGES, "mappings"}) ^ _KEYS):
+    for key in sorted((body.keys() - {*_RANGES, *_COMPOUND, "mappings"}) ^ _KEYS):
         raise EsrlError(f"{path} {'lacks the' if key in _KEYS else 'has an unknown'} key {key!r}")
     if not isinstance(body["name"], str):
         raise EsrlError(f"{path}: name must be text")
@@ -74,7 +87,7 @@ def read_profile(path: Path, text: str | None = None) -> Code:
         name=code_name(body["name"]),
         rows=rows,
         columns=columns,
-        edges=edges_from_tables(shifts.values, spread.values),
+        edges=np.concatenate([edges_from_tables(shifts.values, spread.values), _more(body, path)]),
         tail_edges=edges_from_tables(tail.values),
         punctured=_numbers(body["punctured"], f"{path}: punctured"),
         tail_punctured=_numbers(body["tail_punctured"], f"{path}: tail_punctured"),
@@ -83,6 +96,9 @@ def read_profile(path: Path, text: str | None = None) -> Code:
         punctured_bits=_ranges(body, "punctured_bits", path),
         shortened_bits=_ranges(body, "shortened_bits", path),
         mappings=_mappings(body.get("mappings", []), path),
+        accumulator=_flag(body.get("accumulator", False), f"{path}: accumulator"),
+        subcode=_lists(body.get("subcode", []), f"{path}: subcode"),
+        fill_bits=_number(body.get("fill_bits", 0), f"{path}: fill_bits"),
         **numbers,
     )
     check_encodable(code)
@@ -99,6 +115,26 @@ def _numbers(values: Any, place: str) -> tuple[int, ...]:
     if not isinstance(values, list):
         raise EsrlError(f"{place} must be a list of whole numbers")
     return tuple(_number(value, place) for value in values)
+
+
+def _flag(value: Any, place: str) -> bool:
+    if not isinstance(value, bool):
+        raise EsrlError(f"{place} has {value!r:.40}; use true or false")
+    return value
+
+
+def _lists(values: Any, place: str) -> tuple[tuple[int, ...], ...]:
+    if not isinstance(values, list):
+        raise EsrlError(f"{place} must be a list of lists of whole numbers")
+    return tuple(_numbers(value, f"{place}, entry {at}") for at, value in enumerate(values))
+
+
+def _more(body: dict[str, Any], path: Path) -> Any:
+    """The edges that the table has no room for."""
+    terms = _lists(body.get("more_shifts", []), f"{path}: more_shifts")
+    if any(len(term) != 3 for term in terms):
+        raise EsrlError(f"{path}: each entry of more_shifts must be [row, column, shift]")
+    return np.array([(row, column, 0, shift) for row, column, shift in terms], EDGE)
 
 
 def _ranges(body: dict[str, Any], key: str, path: Path) -> tuple[tuple[int, int], ...]:

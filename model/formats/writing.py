@@ -28,7 +28,9 @@ def write_code(code: Code, path: Path) -> list[str]:
         raise EsrlError(f"cannot tell a format from the name {path}; use {', '.join(SUFFIXES)}")
     if suffix == ".json":
         write_profile(code, path)
-    elif suffix in _ARRAYS:
+        return []
+    code = code.flattened
+    if suffix in _ARRAYS:
         _write_arrays(code, path)
     else:
         if suffix in _SEPARATORS:
@@ -51,14 +53,14 @@ def _losses(code: Code, suffix: str) -> list[str]:
             f"file's rate is {code.info_bits / code.code_bits:.4f}, not {code.rate:.4f}; "
             ".qc keeps them"
         )
-    elif suffix != ".json" and code.has_bit_ranges:
+    elif code.has_bit_ranges or code.fill_bits:
         losses.append(f"{suffix} cannot mark single bits as not sent; .json keeps them")
     if suffix in (".qc", ".alist", ".npy") and code.positions > 1:
         losses.append(
             f"{suffix} holds the whole coupled matrix, which reads back as a block code; "
             ".txt, .csv, .mat and .npz keep B, T, P and Q"
         )
-    if suffix != ".json" and any(rows <= code.rows for rows in code.plans):
+    if any(rows <= code.rows for rows in code.plans):
         losses.append(f"{suffix} cannot hold the code's layer orders and scales; .json keeps them")
     return losses
 

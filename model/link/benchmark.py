@@ -68,7 +68,7 @@ class Benchmark:
 
 def run_benchmark(code: Code, rounds: int = 7, progress: Progress = no_progress) -> Benchmark:
     """Time five iterations, 3 dB above the Shannon limit, which is where they begin to decode."""
-    ebn0_db = round(_shannon_db(2 * code.rate) + 3, 1)
+    code, ebn0_db = code.flattened, round(_shannon_db(2 * code.rate) + 3, 1)
     progress("Compiling and warming up", None)
     with open_workers(1) as one, open_workers(2) as two:
         shown = {name: _kernel(code, replace(FULL, algorithm=name), ebn0_db) for name in ALGORITHMS}

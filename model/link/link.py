@@ -62,6 +62,7 @@ class Link:
 
     def __post_init__(self) -> None:
         check_is_code(self.code)
+        object.__setattr__(self, "code", self.code.flattened)
         make_whole(self, "seed", "blocks")
         check_link(self.modulation, self.channel)
         if self.interleaving != "none" and self.modulation == "bpsk":
@@ -105,7 +106,6 @@ class Link:
         # Not the code's own fingerprint: the plans of other rates do not touch these frames.
         sizes = (code.lifting_size, code.coupling_width, code.coupling_length)
         graph = (code.edges.tolist(), code.tail_edges.tolist(), code.sent_columns.tolist())
-        ranges = (code.punctured_bits, code.shortened_bits) * code.has_bit_ranges
         later: dict[str, object] = {}
         if self.interleaving != "none":
             later["interleaver"] = self.interleaving
@@ -114,7 +114,7 @@ class Link:
         if self.interleaving == "mapped":
             later["mapping"] = _digest(code.mappings[code.rows, BITS_PER_SYMBOL[self.modulation]])
         return {
-            "code": _digest((sizes, graph, *ranges)),
+            "code": _digest((sizes, graph, *code.irregular_bits)),
             **settings,
             **(words if self.settings.fixed else {}),
             "layer plan": _digest(self.settings.plan(code).to_json()),

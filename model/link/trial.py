@@ -81,6 +81,7 @@ class Trial:
         fast_noise: bool = False,
     ) -> None:
         check_link(modulation, channel)
+        code = code.flattened
         self.code, self.encoder, self.decoder = code, Encoder(code), Decoder(code, settings)
         self._link, self._layout = (modulation, channel), self.decoder.layout
         self._sent = code.sent_mask.copy()
@@ -91,7 +92,7 @@ class Trial:
         ):
             raise EsrlError(f"erased bits {erased[0]} to {erased[-1]} are not among the sent bits")
         self._sent[list(erased)] = False
-        self.rate = code.info_bits / int(self._sent.sum())
+        self.rate = code.info_bits / (code.sent_bits - len(erased))
         width, self._symbols = BITS_PER_SYMBOL[modulation], None
         interleaver = chosen_interleaver(code, width, interleaver)
         # QPSK over AWGN is BPSK on each axis. Only its noise can tell the two apart.

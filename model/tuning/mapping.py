@@ -58,6 +58,7 @@ def map_columns(
     """
     if not 0.01 <= effort <= 100:
         raise EsrlError(f"effort = {effort}; use 0.01 to 100")
+    code = code.flattened
     counts, mappings = rows or code.row_counts, dict(code.mappings)
     # The largest member is refused first, if any is.
     for done, count in enumerate(sorted(counts, reverse=True)):

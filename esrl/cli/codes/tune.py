@@ -80,7 +80,7 @@ def tune(
         whole_iterations=whole_iterations,
         modulation=modulation.strip().lower(),
     )
-    code = common.open_code(source, rows, rate)
+    code = common.open_code(source, rows, rate).flattened
     counts = list(code.row_counts) if rows is None and rate is None else [code.rows]
     if (cycles or edge_updates) and len(counts) > 1:
         flag = "--cycles" if cycles else "--edge-updates"

@@ -35,7 +35,7 @@ def map_(
     if out.suffix.lower() != ".json" or out.is_dir():
         raise EsrlError(f"--out {out} must be a file that ends in .json")
     modulation, settings = options.plain_name(modulation), DecoderSettings(iterations=iterations)
-    code = common.open_code(source, rows, rate)
+    code = common.open_code(source, rows, rate).flattened
     counts = list(code.row_counts) if rows is None and rate is None else [code.rows]
     check_table_size(code.rows, code.columns, code.name)
     check_folder(out.parent)

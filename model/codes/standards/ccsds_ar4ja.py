@@ -6,15 +6,9 @@ by φ(j, M). The terms of a sum differ in θ, so at Z = M/4 every block is a sin
 
 import numpy as np
 
-from esrl.model.codes.code import Code
+from esrl.model.codes.code import Code, edge_list
 from esrl.model.codes.family import Family
-from esrl.model.codes.standards.tables import (
-    circulants,
-    edge_list,
-    numbers,
-    standard_code,
-    with_scale,
-)
+from esrl.model.codes.standards.tables import circulants, numbers, standard_code, with_scale
 
 # The matrix of rate 4/5 has 8 message blocks; lower rates drop the first of them.
 _MESSAGE_BLOCKS = {"12": 2, "23": 4, "45": 8}

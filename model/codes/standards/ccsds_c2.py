@@ -5,11 +5,13 @@ is inverted. The standard settles that with a generator matrix, which spans the 
 subcode. Here two more checks do the same, so that any encoder gives the standard's codewords.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
-from esrl.model.codes.code import Code
+from esrl.model.codes.code import Code, edge_list
 from esrl.model.codes.family import Family
-from esrl.model.codes.standards.tables import circulants, edge_list, ones, standard_code
+from esrl.model.codes.standards.tables import circulants, standard_code
 
 _SIZE = 511
 # Each parity block, after the message blocks whose circulant for it has odd weight in the
@@ -19,12 +21,16 @@ _EVEN_BLOCKS = ((5, 6, 8, 9, 10, 13, 14), (4, 5, 7, 9, 10, 11, 12, 13, 15))
 
 def _code(name: str, subcode: bool, shortened: int = 0, appended: int = 0) -> Code:
     """``shortened`` zeros before the message are left out; ``appended`` ones end the codeword."""
-    extra = [np.add.outer(_SIZE * np.array(b), np.arange(_SIZE)) for b in _EVEN_BLOCKS if subcode]
-    extra += [np.array([16 * _SIZE + bit]) for bit in range(appended)]
-    parts = [edge_list(check, bits) for check, bits in enumerate(extra, 2 * _SIZE)]
-    edges = np.concatenate([ones(circulants("ccsds", "c2"), _SIZE), *parts])
+    code = standard_code(name, _SIZE, circulants("ccsds", "c2"), redundant_checks=2)
+    code = replace(code, subcode=_EVEN_BLOCKS if subcode else ())
+    if not shortened:
+        return code
+    # This codeword is just what is sent, so each appended zero has a check of its own.
+    flat, zeros = code.flattened, np.arange(appended)
+    edges = np.concatenate([flat.edges, edge_list(flat.rows + zeros, flat.columns + zeros)])
     edges["column"] -= shortened
-    return standard_code(name, 1, edges[edges["column"] >= 0], redundant_checks=2)
+    sent = standard_code(name, 1, edges[edges["column"] >= 0], redundant_checks=2)
+    return sent.knowing_form(replace(code, shortened_bits=((0, shortened),), fill_bits=appended))
 
 
 CCSDS_C2 = Family(

@@ -2,11 +2,11 @@
 
 from esrl.model.codes.code import Code
 from esrl.model.codes.family import Family
-from esrl.model.codes.standards.tables import circulants, ones, standard_code
+from esrl.model.codes.standards.tables import circulants, standard_code
 
 
 def _code(name: str, length: int) -> Code:
-    return standard_code(name, 1, ones(circulants("ccsds", f"tc-{length}"), length // 8))
+    return standard_code(name, length // 8, circulants("ccsds", f"tc-{length}"))
 
 
 CCSDS_TC = Family(

@@ -1,15 +1,18 @@
 """The inner codes of DVB-S2, in the standard's order of bits and checks.
 
 Of M checks, message bit 360 g + i meets (x + i M/360) mod M for each address x in row g of the
-table. Parity bit p meets checks p and p + 1. Reordered, that matrix is made of circulants, but
-some blocks hold several and one lacks an edge, so it is kept with Z = 1.
+table. Parity bit p meets checks p and p + 1. With check c as number c div (M/360) of block row
+c mod (M/360), each address is a circulant of Z = 360, and the parity bits are an accumulator.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
-from esrl.model.codes.code import Code
+from esrl.model.codes.code import Code, edge_list
+from esrl.model.codes.compound import staircase
 from esrl.model.codes.family import Family
-from esrl.model.codes.standards.tables import edge_list, numbers, standard_code, with_scale
+from esrl.model.codes.standards.tables import numbers, standard_code, with_scale
 
 _GROUP = 360
 _SHORT_RATES = ("14", "13", "25", "12", "35", "23", "34", "45", "56", "89")
@@ -20,17 +23,13 @@ _PLANS = {"14": (15, 4), "13": (14, 6), "25": (14, 7), "35": (13,)}
 
 def _code(name: str, length: int, rate: str) -> Code:
     table = numbers("dvbs2", f"{length}-r{rate}")
-    info_bits = _GROUP * len(table)
-    checks = length - info_bits
+    columns = length // _GROUP
+    rows = columns - len(table)
     groups = np.repeat(np.arange(len(table)), list(map(len, table)))
-    lanes, parity = np.arange(_GROUP)[:, None], np.arange(checks)
-    addresses = (np.concatenate(table) + lanes * (checks // _GROUP)) % checks
-    parts = [
-        edge_list(addresses, _GROUP * groups + lanes),
-        edge_list(parity, info_bits + parity),
-        edge_list(parity[1:], info_bits + parity[:-1]),
-    ]
-    return with_scale(standard_code(name, 1, np.concatenate(parts)), *_PLANS.get(rate, (14,)))
+    turns, row = np.divmod(np.concatenate(table), rows)
+    parts = [edge_list(row, groups, -turns % _GROUP), staircase(rows, columns, _GROUP)]
+    code = replace(standard_code(name, _GROUP, np.concatenate(parts)), accumulator=True)
+    return with_scale(code, *_PLANS.get(rate, (14,)))
 
 
 DVBS2 = Family(

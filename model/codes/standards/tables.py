@@ -10,7 +10,7 @@ from importlib import resources
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from esrl.model.codes.code import EDGE, Code
 from esrl.model.codes.plan import LayerPlan
@@ -43,20 +43,6 @@ def circulants(file: str, table: str) -> NDArray[Any]:
         for term in cell.split("+")
     ]
     return np.array(terms, EDGE)
-
-
-def edge_list(rows: ArrayLike, columns: ArrayLike, shifts: ArrayLike = 0) -> NDArray[Any]:
-    """An `EDGE` list from arrays that broadcast. With no shifts, it holds the ones of a matrix."""
-    edges = np.zeros(np.broadcast(rows, columns, shifts).shape, EDGE)
-    edges["row"], edges["column"], edges["shift"] = rows, columns, shifts
-    return edges.ravel()
-
-
-def ones(edges: NDArray[Any], size: int) -> NDArray[Any]:
-    """The same matrix with Z = 1, which is how a `Code` holds sums of circulants."""
-    lanes = np.arange(size)[:, None]
-    bits = edges["column"] * size + (edges["shift"] + lanes) % size
-    return edge_list(edges["row"] * size + lanes, bits)
 
 
 def standard_code(

@@ -52,6 +52,8 @@ def relifted(code: Code, options: CodeOptions) -> Code:
         raise EsrlError(
             f"--lifting-rule from-one is for a table of shifts, and {code.name} is none"
         )
+    if code.compound:
+        raise EsrlError(f"{code.name} is a compound code, so --lifting-rule cannot change its size")
     if code.lifting_size == 1 or code.has_bit_ranges:
         reason = "no shifts" if code.lifting_size == 1 else "single bits that are not sent"
         raise EsrlError(f"{code.name} has {reason}, so --lifting-rule cannot change its size")

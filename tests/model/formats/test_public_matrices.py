@@ -9,7 +9,7 @@ from esrl.model.formats.dispatch import read_code
 MATRICES = [
     ("10GBPS-ETHERNET_1723_2048.alist", 1723, 2048, 1),
     ("AR4JA_4096_8192.qc", 4096, 8192, 512),
-    ("CCSDS_64_128.alist", 64, 128, 1),
+    ("CCSDS_64_128.alist", 64, 128, 16),
     ("DEBUG_6_3.alist", 3, 6, 1),
     ("MACKAY_504_1008.alist", 504, 1008, 1),
     ("WIFI_540_648.alist", 540, 648, 27),
@@ -23,7 +23,7 @@ def test_each_loads_with_its_dimension_and_encodes(shared, name, k, n, size):
     code = read_code(shared / "matrices" / name)
     assert (code.info_bits, code.sent_bits, code.lifting_size) == (k, n, size)
     assert code.name == name.split(".")[0] and code.core_rows is None
-    encoder = EliminationEncoder(code)
+    encoder = EliminationEncoder(code.flattened)
     bits = np.random.default_rng(0).integers(2, size=(70, k))
     words = encoder.encode(bits)
     assert is_codeword(code, words).all()

@@ -64,10 +64,10 @@ def test_only_the_profile_keeps_the_plans(folder):
     assert "layer orders" in write_code(code, folder / "a.csv")[0]
 
 
-def test_a_sum_of_circulants_has_no_lifting_size():
+def test_a_sum_of_circulants_keeps_its_lifting_size():
     matrix = np.hstack([np.eye(4) + np.roll(np.eye(4), 1, axis=1), np.eye(4)])
     code = code_from_ones("a", matrix.shape, *matrix.nonzero())
-    assert code.lifting_size == 1
+    assert code.lifting_size == 4 and code.has_sums
     assert np.array_equal(parity_check_matrix(code).toarray(), matrix)
 
 

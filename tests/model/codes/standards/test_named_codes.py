@@ -32,7 +32,7 @@ RELEASED = {
 def digest(family):
     whole = hashlib.sha256()
     for name in FAMILIES[family].members:
-        code = load_code(name)
+        code = load_code(name).flattened
         plan = code.plan
         sizes = (code.lifting_size, code.info_bits, code.sent_bits, code.punctured)
         whole.update(repr((code.name, sizes, plan.last_scales, plan.level)).encode())

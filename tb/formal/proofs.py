@@ -2,16 +2,31 @@
 
 from collections.abc import Iterator
 
-from esrl.hw.assembly.building import build_encoder
+from esrl.hw.assembly.building import build_decoder, build_encoder
 from esrl.hw.seam.core import Core
+from esrl.hw.settings.design import Design
+from esrl.model.support.progress import Progress, no_progress
 from esrl.tb.formal.arithmetic import prove_arithmetic
 from esrl.tb.formal.handshake import prove_handshakes
 from esrl.tb.formal.rotation import prove_rotation
 from esrl.tb.formal.solver import Proof
 
 
-def prove(core: Core) -> Iterator[Proof]:
-    """Each proof of a decoder, and of its design's encoder, as soon as it is done."""
+def prove(core: Design | Core, *, progress: Progress = no_progress) -> list[Proof]:
+    """Prove with Yosys that the shifters rotate, the arithmetic is exact and AXI's rules hold.
+
+    Args:
+        core: A design, or its decoder. The design's encoder is proven too.
+        progress: Called with each stage's name.
+    """
+    if isinstance(core, Design):
+        progress("Generating the Verilog", None)
+        core = build_decoder(core)
+    progress("Proving", None)
+    return list(_proofs(core))
+
+
+def _proofs(core: Core) -> Iterator[Proof]:
     for name in core.of_kind(core.architecture.roles.shifters):
         yield prove_rotation(core, name)
     used = core.architecture.roles.arithmetic

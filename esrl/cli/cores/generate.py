@@ -27,28 +27,21 @@ def generate(
     as_json: JsonOption = False,
 ) -> None:
     """Write a core's Verilog, data sheet, test vectors, bench, C header and scripts."""
-    from esrl.delivery.folder import deliver
-    from esrl.hw.assembly.building import build_decoder
-    from esrl.model.support.files import check_folder
-    from esrl.synth.cells.library import load_library
-    from esrl.synth.flow import check_options
-    from esrl.synth.fpga import fit_to_device
-    from esrl.synth.standalone import standalone_files
+    from esrl.api import cores
 
-    chosen, images = (
-        common.open_design(design),
-        [common.open_design(source) for source in image or ()],
-    )
-    check_folder(out)
-    check_options(None, device=device)
-    library = load_library(liberty, dont_use or ())
+    chosen = common.open_design(design)
+    images = [common.open_design(source) for source in image or ()]
     with common.progress_bar() as progress:
-        progress("Generating the Verilog", None)
-        core = build_decoder(chosen)
-        core = fit_to_device(core, device, progress=progress) if device else core
-        files = deliver(
-            core, out, standalone_files(core, library), images=images, progress=progress
+        delivery = cores.generate(
+            chosen,
+            out,
+            images=images,
+            liberty=liberty,
+            dont_use=dont_use or (),
+            device=device,
+            progress=progress,
         )
+    core, files = delivery.core, delivery.files
     warn_of_backups(files)
     if as_json:
         common.print_json({"design": chosen.name, "top": core.top, "files": list(map(str, files))})

@@ -10,15 +10,11 @@ from esrl.cli.shared.common import DesignArgument, JsonOption
 
 def prove(design: DesignArgument, as_json: JsonOption = False) -> None:
     """Prove with Yosys that the shifters rotate, the arithmetic is exact and AXI's rules hold."""
-    from esrl.hw.assembly.building import build_decoder
     from esrl.tb.formal import proofs
 
     chosen = common.open_design(design)
     with common.progress_bar() as progress:
-        progress("Generating the Verilog", None)
-        core = build_decoder(chosen)
-        progress("Proving", None)
-        done = list(proofs.prove(core))
+        done = proofs.prove(chosen, progress=progress)
     failed = [proof for proof in done if proof.counterexample]
     if as_json:
         common.print_json({"failed": len(failed), "proofs": list(map(asdict, done))})

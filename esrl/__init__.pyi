@@ -1,5 +1,10 @@
 # The public API. `__init__.py` imports each of these when it is first used.
 
+from .api.construction import Construction as Construction
+from .api.construction import construct as construct
+from .api.cores import Delivery as Delivery
+from .api.cores import generate as generate
+from .api.cores import run as run
 from .api.plotting import plot as plot
 from .delivery.folder import deliver as deliver
 from .designs.catalog import load_code as load_code
@@ -13,6 +18,7 @@ from .hw.settings.design import Design as Design
 from .model.analysis.summary import Analysis as Analysis
 from .model.analysis.summary import analyze as analyze
 from .model.codes.code import Code as Code
+from .model.construction.spec import Specification as Specification
 from .model.curves.curve import ErrorCurve as ErrorCurve
 from .model.curves.harq import HarqSimulation as HarqSimulation
 from .model.curves.harq import simulate_harq as simulate_harq
@@ -42,6 +48,8 @@ from .model.tuning.tune import Budget as Budget
 from .synth.flow import synthesise as synthesise
 from .synth.fpga import fit_to_device as fit_to_device
 from .synth.power.workload import Workload as Workload
+from .tb.formal.proofs import prove as prove
+from .tb.formal.solver import Proof as Proof
 from .tb.integration.driver import CoreDriver as CoreDriver
 from .tb.integration.environment import verilator_environment as verilator_environment
 from .tb.integration.scoreboard import Scoreboard as Scoreboard

@@ -12,7 +12,7 @@ import pytest
 import esrl
 
 # Users get these from a call and never make one, or set its fields through a file.
-RESULTS = {"Code", "Core", "Decoded", "Design", "Point", "EsrlError", "EsrlWarning"}
+RESULTS = {"Code", "Core", "Decoded", "Design", "Point", "Proof", "EsrlError", "EsrlWarning"}
 
 
 def test_the_import_loads_no_heavy_library():

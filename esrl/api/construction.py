@@ -14,6 +14,7 @@ from esrl.model.codes.code import Code
 from esrl.model.codes.rules import rule_violations
 from esrl.model.construction.flow import construct_codes
 from esrl.model.construction.spec import Specification, read_specification, write_specification
+from esrl.model.formats.common.options import flag
 from esrl.model.formats.profile import write_profile
 from esrl.model.support.checkpoint import Checkpoint
 from esrl.model.support.errors import EsrlError
@@ -143,7 +144,7 @@ def _specification(
         raise EsrlError(f"a construction has no {unknown[0]}; it has {', '.join(known)}")
     for name, others in SHORTHANDS.items():
         if name in given and (both := [other for other in others if other in given]):
-            raise EsrlError(f"give {name} or {both[0]}, not both")
+            raise EsrlError(f"give {flag(name)} or {flag(both[0])}, not both")
     changes = {name: value for name, value in given.items() if name not in SHORTHANDS}
     if "lifting_size" in given:
         changes["lifting_sizes"] = (given["lifting_size"],)
@@ -160,7 +161,7 @@ def _specification(
     spec = replace(base, **_with_sizes(base, changes, given.get("lowest_rate")))
     for name in ("iterations", "max_core_cycles"):
         if name in given and spec.objective != "iterations":
-            raise EsrlError(f"{name} needs the objective `iterations`, not `{spec.objective}`")
+            raise EsrlError(f"{flag(name)} needs --objective iterations")
     return spec
 
 

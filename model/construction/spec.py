@@ -23,19 +23,33 @@ MAX_CORE_EDGES = 400
 class Specification:
     """The paper's parameters, with its design example as the default.
 
-    The core is ``core_rows`` × ``core_columns`` (m′ × n′) and the whole protomatrix ``rows`` ×
-    ``columns`` (m × n). The first ``punctured`` (ρ) columns are not sent. ``objective`` is
-    ``threshold``, the paper's flow, or ``iterations``, the error rate after ``iterations`` of
-    layered min-sum with at most ``max_core_cycles`` hardware cycles an iteration of the core.
-    An edge budget of None is the paper's, scaled to these sizes. ``effort`` multiplies the
-    length of every search. Each of ``lifting_sizes`` (Z) gives one code, ``<name>-z<Z>``.
-
-    For ``iterations``, each layer takes one of ``scales``, in sixteenths, but for the iterations
-    that `LayerPlan` gives to ``first_scale`` and ``last_scales``. ``rate_weights`` pairs the row
-    counts to design for with their weights; by default they rise by half and count alike.
-
-    A ``coupling_width`` of 0 gives a base graph in the form of 5G NR's, for the bit levels of
-    ``modulation``. Its edge budgets are by default those of base graph 1 at each rate.
+    Args:
+        name: Each code is called ``<name>-z<Z>``.
+        core_rows: m′, the rows at the highest rate.
+        core_columns: n′, the columns at the highest rate.
+        rows: m, the rows of the whole protomatrix.
+        columns: n, its columns.
+        punctured: ρ. So many of the first columns are not sent.
+        coupling_width: ω. With 0, a base graph in the form of 5G NR's, whose edge budgets are by
+            default those of base graph 1 at each rate.
+        coupling_length: L.
+        girth: The girth to aim for.
+        lifting_sizes: Each Z gives one code.
+        seed: Decides every search.
+        objective: ``threshold``, the paper's flow, or ``iterations``, the error rate after a few
+            iterations of layered min-sum.
+        max_edges: The edge budget. None is the paper's, scaled to these sizes.
+        max_core_edges: The same at the highest rate.
+        max_core_cycles: For ``iterations``: the most hardware cycles that an iteration may take
+            at the highest rate.
+        iterations: For ``iterations``: how many the decoder runs.
+        effort: A factor on the length of every search.
+        scales: For ``iterations``: each layer takes one of these, in sixteenths.
+        first_scale: That of all layers in the first iteration.
+        last_scales: Those of all layers in the last iterations.
+        rate_weights: The row counts to design for, each with its weight. By default they rise
+            by half and count alike.
+        modulation: The bit levels that a base graph is designed for.
     """
 
     name: str = "esrl-custom"

@@ -41,7 +41,7 @@ class BeatFormat:
 
     @property
     def size_bits(self) -> int:
-        return self.lanes.bit_length() * self.variable
+        return self.lanes.bit_length() if self.variable else 0
 
     def signature(self, user: StructLayout) -> wiring.Signature:
         """An AXI4-Stream, as its sender sees it."""
@@ -163,7 +163,7 @@ class Serialiser(wiring.Component):
     """Sends columns as beats, the first in the cycle in which the column is offered.
 
     Ports:
-        column: A stream of `BeatFormat.outgoing`. Each is taken with its last beat.
+        column: A stream of the columns to send. Each is taken with its last beat.
         m_axis: The output stream. ``tlast`` and the status come with a column's last beat.
     """
 

@@ -181,7 +181,7 @@ class Architecture(ABC):
     @property
     @abstractmethod
     def slowest_iteration(self) -> int:
-        """Cycles that no iteration of any code exceeds, from its first read to its verdict."""
+        """Cycles that no iteration of any code exceeds, from its first read to its last flag."""
 
     @abstractmethod
     def probe(self, instance: str) -> Probe | StreamProbe:

@@ -25,10 +25,10 @@ class Unrolled(Architecture):
         blocks={
             "checks": ("layer", "check"),
             "delay registers": ("delay",),
-            "parity flag": ("verdict",),
+            "parity flag": ("syndrome",),
             "input and output": ("intake", "outlet"),
         },
-        merged=("check", "delay", "verdict"),
+        merged=("check", "delay", "syndrome"),
         repeated=("check",),
         port_drivers=("intake", "outlet", "encoder_intake", "encoder_outlet"),
         arithmetic=("accumulate", "finish"),

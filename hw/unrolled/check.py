@@ -56,7 +56,7 @@ class CheckShape:
     def inputs(self, fixed: FixedPoint) -> StructLayout:
         words = {f"batch_{n}": edge.batch_bits for n, edge in enumerate(self.edges)}
         words |= {f"tail_{n}": edge.tail_bits for n, edge in enumerate(self.edges)}
-        words["recalled"] = self.record(fixed).size * self.recalls
+        words["recalled"] = self.record(fixed).size if self.recalls else 0
         return StructLayout({name: bits for name, bits in words.items() if bits})
 
     def outputs(self, fixed: FixedPoint) -> StructLayout:
@@ -71,7 +71,7 @@ class CheckShape:
 
 
 class Check(wiring.Component):
-    """The twin of the model's ``check_messages``, between its two calls of ``accumulate``.
+    """One parity check: takes each edge's old message out, and puts its new one in.
 
     It finds the least magnitudes without comparing any two. For each size at which the message
     changes, it counts whether one input, or two, lie below; that takes a few levels of gates.

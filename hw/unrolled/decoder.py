@@ -20,7 +20,7 @@ from esrl.hw.unrolled.check import Check, CheckShape
 from esrl.hw.unrolled.plan import Layer, Line, Plan, Source
 from esrl.hw.unrolled.registers import Delay
 from esrl.hw.unrolled.shell import Shell
-from esrl.hw.unrolled.verdict import Verdict
+from esrl.hw.unrolled.syndrome import SyndromeCheck
 
 
 class Checks(wiring.Component):
@@ -170,14 +170,14 @@ class Decoder(Shell):
         broken = Signal()
         active = []
         for row, groups in enumerate(plan.parities):
-            runs = self._runs([n for n, r in enumerate(self.rates) if row < r], plan.verdict_time)
-            active += [group.present(self.slots, plan.verdict_time) & runs for group in groups]
+            runs = self._runs([n for n, r in enumerate(self.rates) if row < r], plan.syndrome_time)
+            active += [group.present(self.slots, plan.syndrome_time) & runs for group in groups]
         sizes = [[len(terms) for terms in groups.values()] for groups in plan.parities]
         sources = (s for groups in plan.parities for terms in groups.values() for s in terms)
         place(
-            "verdict",
-            "verdict",
-            partial(Verdict, sizes, self.design, self.library),
+            "syndrome",
+            "syndrome",
+            partial(SyndromeCheck, sizes, self.design, self.library),
             signs=Cat(map(self._read, sources)),
             active=Cat(active),
             continued=(closing.batch | closing.tail) & ~closing.last,

@@ -18,7 +18,7 @@ from esrl.hw.settings.design import Design
 from esrl.hw.unrolled.check import CheckShape, EdgeShape
 from esrl.hw.unrolled.sequence import Step, merged_steps
 from esrl.hw.unrolled.slots import Group
-from esrl.hw.unrolled.verdict import VERDICT_LATENCY
+from esrl.hw.unrolled.syndrome import SYNDROME_LATENCY
 
 
 @dataclass(eq=False)
@@ -113,7 +113,7 @@ class Plan:
     Attributes:
         inputs: The line of each column of a beat. ``erased`` stands for those that are not sent.
         batch, tail: The columns as the last layer leaves them.
-        parities: For each row, the signs that its checks add up at ``verdict_time``, by group.
+        parities: For each row, the signs that its checks add up at ``syndrome_time``, by group.
         decisions: The signs that go out, at ``output_time``.
     """
 
@@ -122,17 +122,17 @@ class Plan:
         self.code = code = design.code.pruned(self.rates[-1])
         self.erased, self.inputs = Line("erased", 1, 0), list[Line]()
         self.batch = self._arriving(code.columns, code.punctured)
-        self.tail = self._arriving(code.rows * bool(code.coupling_width), code.tail_punctured)
+        self.tail = self._arriving(code.rows if code.coupling_width else 0, code.tail_punctured)
         self._hosts: dict[Column, Column] = {}
         self._rows = [self._edges(row) for row in range(code.rows)]
         self._records: dict[int, Line] = {}
         steps = merged_steps(design)
         self.layers = [self._layer(n, step, steps[n + 1 :]) for n, step in enumerate(steps)]
 
-        self.verdict_time = _earliest([edge for edges in self._rows for edge in edges])
+        self.syndrome_time = _earliest([edge for edges in self._rows for edge in edges])
         self.parities = [self._parity(edges) for edges in self._rows]
-        # The last batch leaves with the verdict on the last tail.
-        self.closing_time = self.verdict_time + VERDICT_LATENCY
+        # The last batch leaves once the checks of the last tail are known.
+        self.closing_time = self.syndrome_time + SYNDROME_LATENCY
         self.output_time = self.closing_time + code.coupling_width
         shown = self.batch[: output_columns(design.code)]
         self.decisions = [column.read(self.output_time, 0, whole=False) for column in shown]
@@ -275,7 +275,7 @@ class Plan:
                 (edge.tail, Group(None, True)),
             ):
                 if part:
-                    time = self.verdict_time + (group.spread or 0)
+                    time = self.syndrome_time + (group.spread or 0)
                     terms.setdefault(group, []).append(part[0].read(time, part[1], whole=False))
         return terms
 

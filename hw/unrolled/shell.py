@@ -55,7 +55,7 @@ class Shell(wiring.Component):
         running = Signal()
         room = Signal()
         # Decoder and encoder may stand in one chip, so their modules have different names.
-        own = "encoder_" * (role == "encoder")
+        own = "encoder_" if role == "encoder" else ""
         intake = partial(
             Intake, self.design, self.beats[0], faults, self.last_time, sent_tails=not own
         )

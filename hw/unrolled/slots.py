@@ -47,7 +47,7 @@ class Escort(wiring.Component):
     """
 
     def __init__(self, rates: int, last_time: int, closing_time: int) -> None:
-        self.closing_time, slot = closing_time, slot_layout(rates)
+        self.last_time, self.closing_time, slot = last_time, closing_time, slot_layout(rates)
         super().__init__(
             {
                 "step": In(1),

@@ -1,7 +1,5 @@
 """What a component says of itself, and a netlist has lost: its text, its fields, its registers."""
 
-import inspect
-import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -11,7 +9,7 @@ from amaranth.hdl import Fragment, ShapeLike
 from amaranth.lib import wiring
 from amaranth.lib.data import Layout
 
-_SPELLINGS = {"→": "->", "×": "x", "±": "+-", "−": "-", "…": "...", "ω": "omega", "`": ""}
+from esrl.hw.verilog.comments import comment_text, without_ports
 
 
 @dataclass(frozen=True)
@@ -30,7 +28,8 @@ class Description:
     """A *part* is a component that is built into the module; its nets start with its name and "__".
 
     Attributes:
-        header: The docstring, and the component's ``remark`` if it has one.
+        header: The docstring.
+        remark: The component's ``remark``, if it has one, which ends the header.
         fields: The ports in their order. Each field of a layout is one.
         attributes: For some ports, from the component's ``port_attributes``.
         parts: What each part does.
@@ -40,6 +39,7 @@ class Description:
     """
 
     header: str
+    remark: str
     fields: list[Field]
     attributes: dict[str, dict[str, str]]
     parts: dict[str, str] = field(default_factory=dict)
@@ -68,20 +68,22 @@ def describe(component: wiring.Component, fragment: Fragment, clocking: list[str
         stem = whole.removesuffix("_payload") if isinstance(member.shape, Layout) else whole
         fields += [Field(n, direction, whole, *bits) for n, *bits in leaves(stem, member.shape)]
     assert len({each.name for each in fields}) == len(fields), "two ports have one name"
-    header = "\n\n".join(filter(None, (_text(component)[0], getattr(component, "remark", ""))))
-    found = Description(header, fields, getattr(component, "port_attributes", {}))
+    header, remark = comment_text(component)[0], getattr(component, "remark", "")
+    found = Description(header, remark, fields, getattr(component, "port_attributes", {}))
     _gather(found, fragment, "")
     return found
 
 
 def _gather(found: Description, fragment: Fragment, stem: str) -> None:
     for origin in (fragment.origins or ())[:1]:
-        text, notes = _text(origin)
+        text, notes = comment_text(origin)
         found.notes |= {stem + name: note for name, note in notes.items()}
         if stem and type(origin).__module__.startswith("esrl."):
-            found.parts[stem.removesuffix("__")] = text.split("\n\nPorts:")[0]
+            found.parts[stem.removesuffix("__")] = without_ports(text)
     for domain, statements in fragment.statements.items():
-        for signal in statements._lhs_signals() if domain != "comb" else ():
+        if domain == "comb":
+            continue
+        for signal in statements._lhs_signals():
             found.registers.add(stem + signal.name.replace("__", "_"))
             if signal.name == "fsm_state":
                 states = []
@@ -91,11 +93,3 @@ def _gather(found: Description, fragment: Fragment, stem: str) -> None:
                 found.notes[stem + signal.name] = f"The states: {', '.join(states)}."
     for inner, name, _ in fragment.subfragments:
         _gather(found, inner, f"{stem}{name}__")
-
-
-def _text(owner: object) -> tuple[str, dict[str, str]]:
-    """A docstring in plain ASCII, and apart from it the entries under ``Nets:``."""
-    text = inspect.cleandoc(type(owner).__doc__ or "").translate(str.maketrans(_SPELLINGS))
-    text, _, nets = text.encode("ascii", "replace").decode().partition("\n\nNets:\n")
-    entries = re.findall(r"^    (\w+): (.*(?:\n {8}.*)*)", nets, re.M)
-    return text, {name: " ".join(note.split()) for name, note in entries}

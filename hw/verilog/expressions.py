@@ -277,7 +277,7 @@ def _binary(cell: Cell, left: Expression, right: Expression) -> Expression:
     operator = (_BITWISE | _ARITHMETIC | _COMPARISONS)[cell.kind]
     if operator[0] in "<>" and cell.signed("A"):
         left, right = (Expression(f"$signed({side.text})") for side in (left, right))
-    chained = [operator] * (operator in ("&", "|", "^", "+"))
+    chained = [operator] if operator in ("&", "|", "^", "+") else []
     return Expression(f"{left.operand('~', *chained)} {operator} {right.operand('~')}", operator)
 
 

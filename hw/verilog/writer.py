@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import filterfalse, groupby
 from typing import Any
 
+from esrl.hw.verilog.comments import with_ports
 from esrl.hw.verilog.description import Description, Field
 from esrl.hw.verilog.netlist import Cell, Net, Netlist
 from esrl.hw.verilog.statements import Branch, Statement, Statements, Update, natural
@@ -59,7 +60,10 @@ class _Module:
         return {p.name for p in self.netlist.ports if p.direction == "output" or p in used}
 
     def lines(self, name: str, kept: set[str]) -> Iterator[str]:
-        yield from _comment(self.description.header, "", wrap=False)
+        header = with_ports(self.description.header, kept)
+        if self.description.remark:
+            header += f"\n\n{self.description.remark}"
+        yield from _comment(header, "", wrap=False)
         yield f"module {name} ("
         ports = [port for port in self.netlist.ports if port.name in kept]
         yield from self._declarations(ports, last=ports[-1])
@@ -93,18 +97,22 @@ class _Module:
 
     def _declarations(self, nets: Sequence[Net], last: Net | None = None) -> Iterator[str]:
         def warnings(net: Net) -> list[str]:
-            read = len(self.statements.used.get(net, ()))
-            unused = net.direction != "output" and read < len(net.bits)
-            return ["UNUSEDSIGNAL"] * unused + ["UNOPTFLAT"] * (net in self.circular)
+            rules, read = [], len(self.statements.used.get(net, ()))
+            if net.direction != "output" and read < len(net.bits):
+                rules.append("UNUSEDSIGNAL")
+            if net in self.circular:
+                rules.append("UNOPTFLAT")
+            return rules
 
         for rules, some in groupby(nets, warnings):
             lines = []
             for net in some:
-                lines += self._note(net) if net.direction == "input" else []
+                if net.direction == "input":
+                    lines += self._note(net)
                 for key, value in self.description.attributes.get(net.name, {}).items():
                     lines.append(f'  (* {key} = "{value}" *)')
                 words = [net.direction, "reg" if net.is_register else "wire"]
-                words += [f"[{len(net.bits) - 1}:0]" * (len(net.bits) > 1), net.name]
+                words += [f"[{len(net.bits) - 1}:0]" if len(net.bits) > 1 else "", net.name]
                 end = ";" if last is None else "" if net is last else ","
                 lines.append(f"  {' '.join(filter(None, words))}{end}")
             yield from waived(rules, lines, "  ")
@@ -124,13 +132,15 @@ class _Module:
             first, subject = block[0], block[0].subject
             notes = [n for s in block if isinstance(s.subject, Net) for n in self._note(s.subject)]
             assignment = isinstance(subject, Net) and not first.clock
-            yield from [""] * bool(notes or not (assignment and after_assignment))
+            if notes or not (assignment and after_assignment):
+                yield ""
             yield from notes
             after_assignment = assignment
             if isinstance(subject, Cell):
                 yield f"  {subject.kind} {subject.name} ("
                 for number, (port, net) in enumerate(first.items, 1):
-                    yield from _wrapped(f".{port}({net}){',' * (number < len(first.items))}", 4)
+                    comma = "," if number < len(first.items) else ""
+                    yield from _wrapped(f".{port}({net}){comma}", 4)
                 yield "  );"
             elif first.clock:
                 names = [statement.subject.name for statement in block]
@@ -207,7 +217,7 @@ def _wrapped(text: str, indent: int) -> list[str]:
         lines.append(text[start:cut])
         start, room = cut + 1, _WIDTH - indent - 4
     lines.append(text[start:])
-    return [" " * (indent + 4 * bool(number)) + line for number, line in enumerate(lines)]
+    return [" " * indent + lines[0], *(" " * (indent + 4) + line for line in lines[1:])]
 
 
 def _comment(text: str, indent: str, wrap: bool = True) -> list[str]:

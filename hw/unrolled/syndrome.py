@@ -13,21 +13,22 @@ from esrl.hw.settings.design import Design
 from esrl.hw.unrolled.registers import Stepper
 
 # One step adds up each check, and one finds whether any fails.
-VERDICT_LATENCY = 2
+SYNDROME_LATENCY = 2
 
 
-class Verdict(wiring.Component):
-    """``rows`` gives, for each row, the number of edges in each of its groups.
+class SyndromeCheck(wiring.Component):
+    """Adds up the decisions on the edges of every check, and finds whether any sum is odd.
 
     Ports:
         enable: Take a step.
         signs: The Z decisions on each edge of one position, row by row and group by group.
         active: Which groups are there.
-        continued: `VERDICT_LATENCY` steps later: the next position is of the same frame.
+        continued: `SYNDROME_LATENCY` steps later: the next position is of the same frame.
         broken: At that time: a check of the frame fails, at this position or an earlier one.
     """
 
     def __init__(self, rows: Sequence[Sequence[int]], design: Design, library: Library) -> None:
+        """``rows`` gives, for each row, the number of edges in each of its groups."""
         self.rows, self.design, self.library = rows, design, library
         super().__init__(
             {

@@ -1,5 +1,6 @@
 """A design turned into Verilog."""
 
+import warnings
 from dataclasses import replace
 from functools import partial
 from pkgutil import resolve_name
@@ -7,8 +8,9 @@ from pkgutil import resolve_name
 from esrl.hw.rtl.library import Library
 from esrl.hw.seam.architecture import Architecture
 from esrl.hw.seam.core import Core
-from esrl.hw.settings.design import Design
+from esrl.hw.settings.design import Design, check_is_design
 from esrl.hw.settings.parts import ARCHITECTURES
+from esrl.model.support.errors import EsrlWarning
 
 
 def architecture_of(design: Design) -> Architecture:
@@ -22,6 +24,7 @@ def build_decoder(design: Design) -> Core:
     Args:
         design: What to build; see `load_design`.
     """
+    check_is_design(design)
     architecture, library = architecture_of(design), Library(design.prefix)
     top = library.define("decoder", partial(architecture.top, library))
     return _core(architecture, library, top)
@@ -33,6 +36,14 @@ def build_encoder(design: Design) -> Core:
     Args:
         design: What to build; see `load_design`.
     """
+    check_is_design(design)
+    if len(design.codes) > 1:
+        warnings.warn(
+            f"the encoder of {design.name} takes only the first of its {len(design.codes)} codes, "
+            f"{design.code.name}; for another, give that code a design of its own",
+            EsrlWarning,
+            stacklevel=2,
+        )
     architecture, library = architecture_of(replace(design, encoder=True)), Library(design.prefix)
     top = library.define("encoder", partial(architecture.encoder, library))
     return _core(architecture, library, top)

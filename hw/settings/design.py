@@ -17,8 +17,9 @@ from esrl.hw.settings.limits import (
 from esrl.hw.settings.parts import DEFAULT_ARCHITECTURE, check_extra_tops, contract_of
 from esrl.hw.settings.pipeline import Pipeline
 from esrl.model.codes.code import Code
-from esrl.model.decoding.check_rules import CheckRule, MinSum
+from esrl.model.decoding.check_rules import CheckRule, MinSum, check_rule
 from esrl.model.decoding.settings import DecoderSettings, FixedPoint
+from esrl.model.support.arguments import make_typed
 from esrl.model.support.errors import EsrlError
 
 # The values of the settings that have only a few.
@@ -61,10 +62,11 @@ class Design:
     nr_link: bool = False
 
     def __post_init__(self) -> None:
+        make_typed(self, "check_rule")
+        object.__setattr__(self, "check_rule", str(check_rule(self.check_rule)))
         self.contract.refuse(self._changed_settings())
         self._check_codes()
         object.__setattr__(self, "step", self.settings().step)
-        object.__setattr__(self, "check_rule", self.settings().check_rule)
         check_range("iterations", self.iterations, 1, MAX_ITERATIONS)
         least_length = max(code.coupling_length for code in self.codes)
         check_range("max_length", self.longest, least_length, MAX_LENGTH)

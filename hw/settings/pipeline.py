@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from esrl.model.support.arguments import make_typed
 from esrl.model.support.errors import EsrlError
 
 MIN_DEPTH = 4
@@ -23,6 +24,7 @@ class Pipeline:
     layers_in_flight: int = 2
 
     def __post_init__(self) -> None:
+        make_typed(self)
         deepest = MIN_DEPTH + len(OPTIONAL_REGISTERS)
         if not MIN_DEPTH <= self.depth <= deepest:
             raise EsrlError(f"pipeline_depth = {self.depth}; use {MIN_DEPTH} to {deepest}")

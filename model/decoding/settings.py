@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from esrl.model.codes.code import Code
 from esrl.model.codes.plan import SCALE_UNIT, LayerPlan
 from esrl.model.decoding.check_rules import CheckRule, MinSum, SumProduct, check_rule
-from esrl.model.support.arguments import make_whole
+from esrl.model.support.arguments import make_typed
 from esrl.model.support.errors import EsrlError
 
 ALGORITHMS = ("fixed", "nms", "sp")
@@ -35,7 +35,7 @@ class FixedPoint:
     symbol_level: float | None = None
 
     def __post_init__(self) -> None:
-        make_whole(self, "channel_bits", "message_bits", "posterior_bits")
+        make_typed(self)
         for name in ("channel_bits", "message_bits"):
             if not 3 <= getattr(self, name) <= 7:
                 raise EsrlError(f"{name} = {getattr(self, name)} is out of range; use 3 to 7")
@@ -125,7 +125,7 @@ class DecoderSettings:
     reversed_order: bool = False
 
     def __post_init__(self) -> None:
-        make_whole(self, "iterations", "window", "step")
+        make_typed(self, "check_rule")
         for name, choices in (("algorithm", ALGORITHMS), ("stop", STOP_RULES)):
             if getattr(self, name) not in choices:
                 raise EsrlError(f"{name} is {getattr(self, name)!r}; use {', '.join(choices)}")

@@ -41,7 +41,8 @@ class Loopback(wiring.Component):
 
         # The message has a random bit in lane 0 of each beat, and zeros in the others.
         beats = code.info_bits // code.lifting_size * -(-code.lifting_size // design.beat_lanes)
-        beat, taken = Signal(range(beats)), encoder.i.valid & encoder.i.ready
+        beat = Signal(range(beats))
+        taken = encoder.i.valid & encoder.i.ready
         with m.If(taken):
             m.d.sync += beat.eq(Mux(encoder.i.payload.last, 0, beat + 1))
         m.d.comb += [
@@ -52,7 +53,8 @@ class Loopback(wiring.Component):
         ]
 
         # A bit becomes a strong value, but now and then a weak one of the wrong sign.
-        level, phase = design.fixed_point.channel_max // 3, Signal(range(SPOILED_EVERY))
+        level = design.fixed_point.channel_max // 3
+        phase = Signal(range(SPOILED_EVERY))
         with m.If(decoder.i.valid & decoder.i.ready):
             m.d.sync += phase.eq(Mux(phase == SPOILED_EVERY - 1, 0, phase + 1))
         for lane, bit in enumerate(encoder.o.payload.data):

@@ -76,7 +76,8 @@ class Encoder(wiring.Component):
         self, m: Module, framer: Framer, walk: EncoderWalk, fifo: SyncFIFO
     ) -> dict[str, Value]:
         """Follow a frame, and label the columns that enter the FIFO. Returns a flag by state."""
-        error, entry = Signal(STATUS["error"].shape), self.beats.outgoing(fifo.w_data)
+        error = Signal(STATUS["error"].shape)
+        entry = self.beats.outgoing(fifo.w_data)
         closing = entry.last.eq(1), entry.status.tag.eq(framer.descriptor.tag)
         with m.FSM() as fsm:
             with m.State("IDLE"), m.If(self.s_axis.tvalid):

@@ -40,7 +40,8 @@ class EncoderWalk(wiring.Component):
         m, code, asked, place = Module(), self.code, self.descriptor, self.place
         tails = code.coupling_width
         # Of a parity column, `row` is the number of its row, counted from 1.
-        row, positions_left = Signal.like(asked.rows), Signal(len(asked.length) + 1)
+        row = Signal.like(asked.rows)
+        positions_left = Signal(len(asked.length) + 1)
         with m.If(self.start):
             length = Mux(asked.length == 0, code.coupling_length, asked.length)
             m.d.sync += [place.eq(1), row.eq(1), positions_left.eq(length + tails)]

@@ -24,8 +24,8 @@ class Intake(wiring.Component):
     """Makes a slot of each beat, and decides when the pipeline moves.
 
     Within a frame it moves only with a beat. Between frames it moves on, with empty slots, until
-    all ``depth`` steps are empty. ``faults`` gives a descriptor's faults, the first to report
-    first. Without ``sent_tails``, a frame's tails have no beats, and ``tready`` is low instead.
+    all its steps are empty. In an encoder a frame's tails have no beats, and ``tready`` is low
+    instead.
 
     Ports:
         s_axis: The input stream.
@@ -38,6 +38,8 @@ class Intake(wiring.Component):
     def __init__(
         self, design: Design, beats: BeatFormat, faults: Faults, depth: int, *, sent_tails: bool
     ) -> None:
+        """``faults`` gives a descriptor's faults, the first to report first. The pipeline has
+        ``depth`` steps."""
         self.code, self.rates = design.code, design.row_counts(design.code)
         self.faults, self.depth = faults, depth
         self.sent_tails = sent_tails and bool(design.coupling_width)

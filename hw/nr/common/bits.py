@@ -93,8 +93,10 @@ class BitQueue(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m, lanes, size = Module(), self.lanes, 4 * self.lanes
-        ring, level = state(size, "ring"), Signal(range(size))
-        write_at, read_at = Signal(range(size)), Signal(range(size))
+        ring = state(size, "ring")
+        level = Signal(range(size))
+        write_at = Signal(range(size))
+        read_at = Signal(range(size))
         bits = moved(m, "arriving", resized(self.bits, size), write_at, Value.rotate_left)
         places = resized(below(m, "counted", self.count, lanes), size)
         places = moved(m, "places", places, write_at, Value.rotate_left)

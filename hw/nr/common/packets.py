@@ -91,7 +91,10 @@ class Intake(wiring.Component):
         )
 
     def elaborate(self, platform: object) -> Module:
-        m, packet, beats, ended = Module(), self.packet, self.beats, Signal()
+        m = Module()
+        packet = self.packet
+        beats = self.beats
+        ended = Signal()
         m.d.comb += [
             beats.valid.eq(ended | packet.tvalid),
             beats.payload.eq(mask(packet.tdata, ~ended)),

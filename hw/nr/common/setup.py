@@ -120,7 +120,9 @@ class Setup(wiring.Component):
         )
 
     def elaborate(self, platform: object) -> Module:
-        m, asked, busy = Module(), state(DESCRIPTOR, "asked"), Signal()
+        m = Module()
+        asked = state(DESCRIPTOR, "asked")
+        busy = Signal()
         timer = Signal(range(SETUP_CYCLES + 1))
         m.d.comb += self.block.valid.eq(timer == SETUP_CYCLES)
         with m.If(~busy):

@@ -50,7 +50,8 @@ class _Walk(wiring.Component):
 
     def _offer(self, m: Module, **step: Value) -> Value:
         """Register a step; returns whether the walk moves on."""
-        walking, payload = Signal(), state(self.steps.payload.shape(), "step")
+        walking = Signal()
+        payload = state(self.steps.payload.shape(), "step")
         free = named(m, "free", ~self.steps.valid | self.steps.ready)
         m.d.comb += self.steps.payload.eq(payload)
         with m.If(free):

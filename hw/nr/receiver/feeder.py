@@ -58,8 +58,11 @@ class Feeder(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m, fed, block = Module(), self.fed, state(RECOVERED, "block")
         intake, walk = Intake(self.width), ColumnWalk(self.lanes, punctured=False)
-        page, error, informed = Signal(), state(ERROR, "error"), state(1, "informed")
-        begins, combines = Signal(), block.held_rows.any()
+        page = Signal()
+        error = state(ERROR, "error")
+        informed = state(1, "informed")
+        begins = Signal()
+        combines = block.held_rows.any()
         sums, leaves = self._stages(m, block, walk, intake, refuse=begins & block.refused)
         evidence = self._evidence(m, sums["values"], leaves, begins)
         with m.FSM() as fsm:
@@ -106,7 +109,9 @@ class Feeder(wiring.Component):
         new, sums = (
             state(StructLayout(label | {"values": self.width}), n) for n in ("new", "sums")
         )
-        read_valid, new_valid, sums_valid = Signal(), Signal(), Signal()
+        read_valid = Signal()
+        new_valid = Signal()
+        sums_valid = Signal()
         kept = outlet(m, "kept", self.m_soft)
         leaves = named(m, "leaves", frame.tvalid & frame.tready)
         free = named(m, "free", ~sums_valid | leaves)

@@ -49,7 +49,9 @@ class Deinterleaver(wiring.Component):
         m, beats, lanes, most = Module(), self.beats, self.lanes, MODULATION_ORDERS[-1]
         slots = [state(len(self.run), f"beat_{number}") for number in range(most)]
         tile, left = state(most * len(self.run), "tile"), state(len(self.coded_bits), "left")
-        slot, wanting, gathered = Signal(range(most)), Signal(), Signal()
+        slot = Signal(range(most))
+        wanting = Signal()
+        gathered = Signal()
         moves = named(m, "moves", gathered & (~self.valid | self.next_tile))
         m.d.comb += beats.ready.eq(wanting & (~gathered | moves))
         with m.If(self.next_run):
@@ -99,7 +101,9 @@ class Recovery(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m, lanes, block, done = Module(), self.lanes, self.block.payload, self.recovered
-        start, page, adding = Signal(), Signal(), Signal()
+        start = Signal()
+        page = Signal()
+        adding = Signal()
         intake, walk = Intake(lanes * SOFT_BITS, DESCRIPTOR), RunWalk(lanes)
         step = walk.steps.payload
         with m.FSM() as fsm:

@@ -64,7 +64,8 @@ class SoftBank(wiring.Component):
         stored = [Signal(SOFT_BITS, name=f"stored_{page}") for page in range(2)]
         # In a short ring, a word can be needed again while it is still on its way back.
         again = named(m, "again", adding.valid & (add.word == adding.word))
-        total, last_total = Signal(SOFT_BITS), state(SOFT_BITS, "last_total")
+        total = Signal(SOFT_BITS)
+        last_total = state(SOFT_BITS, "last_total")
         old = Mux(delayed(m, "forwarded", again), last_total, pick(adding.page, stored))
         m.d.comb += total.eq(soft_sum(m, "sum", old, delayed(m, "addend", self.value)))
         m.d.sync += last_total.eq(total)

@@ -69,8 +69,10 @@ class Receiver(wiring.Component):
         )
         filled, to_empty = queued(m, "pages", RECOVERED, _PAGES)
         fed, to_check = queued(m, "in_decoder", FED, _IN_DECODER)
-        add, take = Signal(addition(lanes)), Signal(removal(lanes))
-        taken, wiped = Signal(lanes * SOFT_BITS), Signal()
+        add = Signal(addition(lanes))
+        take = Signal(removal(lanes))
+        taken = Signal(lanes * SOFT_BITS)
+        wiped = Signal()
         place(
             "setup",
             partial(Setup, design, receives=True),

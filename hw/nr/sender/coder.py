@@ -56,7 +56,8 @@ class Attacher(wiring.Component):
         m, lanes, block = Module(), self.lanes, self.block.payload
         intake, queue = Intake(lanes, DESCRIPTOR), BitQueue(lanes)
         beat = Countdown(m, "beat", len(block.block_bits), lanes)
-        remainder, push = Signal(CRC_BITS), Signal()
+        remainder = Signal(CRC_BITS)
+        push = Signal()
         ends = named(m, "ends", push & beat.last)
         with m.If(push):
             beat.step()
@@ -135,7 +136,10 @@ class Coder(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m, lanes, coded, block = Module(), self.lanes, self.coded, state(BLOCK, "current")
         source, walk = Attacher(lanes, self.library), ColumnWalk(lanes, punctured=True)
-        step, page, parity, parity_valid = walk.steps.payload, Signal(), Signal(lanes), Signal()
+        step = walk.steps.payload
+        page = Signal()
+        parity = Signal(lanes)
+        parity_valid = Signal()
         m.d.comb += walk.steps.ready.eq(Mux(step.in_message, source.enough, parity_valid))
         moves = named(m, "moves", walk.steps.valid & walk.steps.ready)
         with m.FSM() as fsm:

@@ -57,12 +57,14 @@ class ParityUnit(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m, design, lanes = Module(), self.design, self.design.beat_lanes
-        size, advance = resized(self.block.lifting_size, range(design.lanes + 1)), Signal()
+        size = resized(self.block.lifting_size, range(design.lanes + 1))
+        advance = Signal()
         reading = self._reduced(m, self._fetched(m, advance), size, advance)
         turning = self._stage(m, "turning", reading, advance)
         adding = self._stage(m, "adding", turning, advance)
         ending = self._stage(m, "ending", adding, advance)
-        word, turned = Signal(design.lanes), Signal(design.lanes)
+        word = Signal(design.lanes)
+        turned = Signal(design.lanes)
         addend, total = state(design.lanes, "addend"), state(design.lanes, "total")
         m.submodules.shifter = self.library.place(
             "shifter",
@@ -79,8 +81,10 @@ class ParityUnit(wiring.Component):
 
         # One register gathers each message column, and later holds each parity column.
         beats = [state(lanes, f"beat_{number}") for number in range(-(-design.lanes // lanes))]
-        beat, stored = Signal(index_shape(len(beats))), state(self.term["column"].shape, "stored")
-        gathered, whole = Signal(), Signal()
+        beat = Signal(index_shape(len(beats)))
+        stored = state(self.term["column"].shape, "stored")
+        gathered = Signal()
+        whole = Signal()
         m.d.sync += gathered.eq(self.step & self.ends_column & ~self.valid)
         with m.If(self.step):
             m.d.sync += beat.eq(mask(beat + 1, ~self.ends_column))
@@ -125,11 +129,9 @@ class ParityUnit(wiring.Component):
         terms = [term for each in programs for term in each] + programs[-1][-1:] * _SPARE_TERMS
         offsets = [field.offset for _, field in self.term]
         words = [sum(int(v) << at for v, at in zip(term, offsets, strict=True)) for term in terms]
-        address, word, fetched = (
-            state(index_shape(len(words)), "address"),
-            Signal(self.term),
-            Signal(),
-        )
+        address = state(index_shape(len(words)), "address")
+        word = Signal(self.term)
+        fetched = Signal()
         starts = accumulate(map(len, programs[:-1]), initial=0)
         with m.If(~self.run):
             first = pick(self.block.code, [Const(start, len(address)) for start in starts])

@@ -39,9 +39,12 @@ class Selector(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m, lanes, block = Module(), self.lanes, state(CODED, "block")
-        walk, beat, page = RunWalk(lanes), outlet(m, "out", self.m_axis), Signal()
+        walk = RunWalk(lanes)
+        beat = outlet(m, "out", self.m_axis)
+        page = Signal()
         tile = state(MODULATION_ORDERS[-1] * lanes, "tile")
-        left, beats = state(len(block.coded_bits), "left"), Signal.like(block.modulation_order)
+        left = state(len(block.coded_bits), "left")
+        beats = Signal.like(block.modulation_order)
         sends = named(m, "sends", beat.valid & beat.ready)
         ends = named(m, "ends", block.refused | (left <= lanes))
         free = named(m, "free", (beats == 0) | (beats == 1) & beat.ready)
@@ -86,7 +89,9 @@ class Selector(wiring.Component):
     ) -> tuple[list[Any], Value]:
         """A tile's runs, with zeros past their end, and whether they move on in this cycle."""
         step, lanes = walk.steps.payload, self.lanes
-        read, read_valid, gathered = state(step.shape(), "read"), Signal(), Signal()
+        read = state(step.shape(), "read")
+        read_valid = Signal()
+        gathered = Signal()
         runs = [state(lanes, f"run_{row}") for row in range(MODULATION_ORDERS[-1])]
         advance = named(m, "advance", ~gathered | free)
         stored = self._ring(m, step, walk.steps.valid & advance, page)

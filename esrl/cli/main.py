@@ -32,7 +32,7 @@ from esrl.cli.links.simulate import simulate
 from esrl.cli.links.study import study
 from esrl.cli.listing import list_
 from esrl.cli.shared.code_options import with_code_options
-from esrl.cli.shared.common import stderr
+from esrl.cli.shared.common import stderr, warnings_shown
 from esrl.cli.shared.outputs import with_guarded_files
 from esrl.cli.shared.repeats import WarningOfRepeats
 from esrl.hw.tools.process import end_tools
@@ -98,7 +98,8 @@ app.add_typer(nr, name="nr", cls=WarningOfRepeats)
 def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        app()
+        with warnings_shown():
+            app()
     except (EsrlError, OSError) as error:
         stderr.print(f"esrl: {error}", soft_wrap=True)
         sys.exit(1)

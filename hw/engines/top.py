@@ -75,7 +75,7 @@ class Decoder(wiring.Component):
             failed=design.banks,
             flipped=design.banks,
         )
-        loaded_codes = Signal(len(design.codes)) if design.programmable else 1
+        loaded_codes = Signal(len(design.codes), name="loaded_codes") if design.programmable else 1
         hold = _signals(hold=1) if design.programmable else {}
         if design.programmable:
             m.submodules.registers = self.library.place(

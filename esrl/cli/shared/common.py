@@ -153,11 +153,19 @@ def open_code_or_design(
 @contextmanager
 def warnings_shown() -> Iterator[None]:
     """Print the warnings of the block as plain lines, each once."""
-    with warnings.catch_warnings(record=True) as caught:
+    shown, show_other = set(), warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any) -> None:
+        if not issubclass(category, EsrlWarning):
+            show_other(message, category, *place)
+        elif str(message) not in shown:
+            shown.add(str(message))
+            stderr.print(f"esrl: warning: {message}", soft_wrap=True)
+
+    with warnings.catch_warnings():
         warnings.simplefilter("always", EsrlWarning)
+        warnings.showwarning = show  # type: ignore[assignment]
         yield
-    for text in dict.fromkeys(str(w.message) for w in caught if w.category is EsrlWarning):
-        stderr.print(f"esrl: warning: {text}", soft_wrap=True)
 
 
 def print_note(text: str) -> None:

@@ -16,10 +16,11 @@ from esrl.delivery.plain_bench import (
 from esrl.delivery.software import c_header, dma_header, image_files
 from esrl.delivery.sources import fusesoc_core, plain_name, source_files
 from esrl.hw.assembly.building import build_encoder
-from esrl.hw.dma.top import build_dma
-from esrl.hw.nr.cores import link_cores
+from esrl.hw.dma.top import DmaCore
+from esrl.hw.nr.cores import LinkCore
 from esrl.hw.seam.core import Core
 from esrl.hw.settings.design import Design
+from esrl.hw.system.tops import other_tops
 from esrl.model.support.errors import EsrlError
 from esrl.model.support.progress import Progress, no_progress
 from esrl.model.support.publish import publish
@@ -50,17 +51,19 @@ def deliver(
     tables = _table_images(core, images) if design.programmable else {}
     progress("Writing the data sheet and test vectors", None)
     files = _core_files(core, decoder_sheet(core), decoder_vectors(core))
-    cores = [core]
-    if design.encoder:
-        cores.append(encoder := build_encoder(design))
-        files |= _core_files(encoder, encoder_sheet(encoder), encoder_vectors(encoder))
-    for top in map(build_dma, cores if design.dma_bytes else ()):
-        files |= _core_files(top, dma_sheet(top), dma_vectors(top))
-        files[f"{top.top}.h"] = dma_header(top)
-    for side in link_cores(core):
-        files |= link_files(side)
+    for top in other_tops(core, build_encoder(design) if design.encoder else None):
+        files |= _top_files(top)
     files |= {f"{core.top}.h": c_header(core), **tables, **standalone_files(core), **(extra or {})}
     return publish(Path(folder), f"{design.prefix}_manifest.json", files)
+
+
+def _top_files(top: Core) -> dict[str, str]:
+    if isinstance(top, LinkCore):
+        return link_files(top)
+    if isinstance(top, DmaCore):
+        header = {f"{top.top}.h": dma_header(top)}
+        return _core_files(top, dma_sheet(top), dma_vectors(top)) | header
+    return _core_files(top, encoder_sheet(top), encoder_vectors(top))
 
 
 def _core_files(core: Core, sheet: str, vectors: Vectors) -> dict[str, str]:

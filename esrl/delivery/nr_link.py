@@ -7,7 +7,7 @@ from dataclasses import fields
 from pathlib import Path
 
 from esrl.delivery.datasheet import plain_sheet, table, word_table
-from esrl.delivery.plain_bench import Transfer, Vectors, bench_files
+from esrl.delivery.plain_bench import Vectors, bench_files, vectors_of
 from esrl.delivery.software import fields_header
 from esrl.delivery.sources import fusesoc_core, source_files
 from esrl.hw.nr.common.interface import BLOCK_ERRORS, BlockDescriptor, BlockStatus, code_numbers
@@ -22,6 +22,7 @@ from esrl.model.transport.soft_bits import SOFT_MAX
 from esrl.synth.devices.resources import resources
 from esrl.synth.fpga import NOTES
 from esrl.synth.mapping.modules import map_core
+from esrl.tb.nr.scenario import BlockScenario
 from esrl.tb.nr.traffic import BlockTraffic
 
 RESOURCE_FILE = Path(__file__).with_name("nr_link_resources.json")
@@ -49,25 +50,15 @@ def _errors() -> str:
 
 def _vectors(core: LinkCore) -> Vectors:
     """A few short blocks, since event-driven simulators are slow."""
-    traffic, design = BlockTraffic(core, 0), core.design
-    run, counts = traffic.run, design.row_counts(design.code)
-    run.load(())
+    scenario, design = BlockScenario(core), core.design
+    traffic, counts = BlockTraffic(scenario, 0), design.row_counts(design.code)
+    scenario.load(())
     quick = {"keep": 0, "iterations": 2}
     traffic.send(full_block(design.code, counts[0], _ORDER), None, **quick)
     for kind, fault in zip(traffic.kinds, ({"symbols": 0}, {"surplus": -1}, {}), strict=False):
         traffic.send(full_block(shared_code(*kind), counts[0], 6), None, **quick | fault)
-    inputs, outputs = [], []
-    for packet in run.packets:
-        asked, status, beats = packet.descriptor, packet.answer.status, packet.answer.beats
-        users = [asked.pack()] + [0] * (len(packet.beats) - 1)
-        inputs.append(Transfer(_remark(asked), users, packet.beats))
-        outputs.append(Transfer(_remark(status), [0] * (len(beats) - 1) + [status.pack()], beats))
-    writes = [write for step in run.steps for write in step.get("writes", ())]
-    return Vectors(inputs, outputs, max(map(run.most_cycles, run.packets)), writes, design.codes)
-
-
-def _remark(word: BlockDescriptor | BlockStatus) -> str:
-    return ", ".join(f"{name} {int(value)}" for name, value in vars(word).items() if value)
+    cycles = (scenario.most_cycles(f.descriptor, f.beats, f.answer) for f in scenario.frames)
+    return vectors_of(scenario, max(cycles), design.codes)
 
 
 def _data(core: LinkCore) -> str:

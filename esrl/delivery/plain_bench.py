@@ -2,28 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from esrl.delivery.software import hex_image
 from esrl.delivery.sources import banner
 from esrl.hw.dma.top import DmaCore
-from esrl.hw.protocol.interface import Descriptor, Error, Status
+from esrl.hw.protocol.interface import Descriptor
 from esrl.hw.seam.core import Core
 from esrl.model.codes.code import Code
-from esrl.tb.checking.encoder_bench import EncoderTraffic
+from esrl.tb.checking.encoding import EncoderTraffic
 from esrl.tb.checking.packets import PacketScenario
-from esrl.tb.checking.scenario import HANDOVER_CYCLES, Scenario
+from esrl.tb.checking.scenario import Scenario
+from esrl.tb.checking.script import HANDOVER_CYCLES, Script, Transfer
 from esrl.tb.checking.traffic import Traffic
 
 VECTORS_VERSION = 1
-
-
-@dataclass(frozen=True)
-class Transfer:
-    """One packet on one stream. ``sides`` has each beat's ``tuser``, or a DMA top's ``tkeep``."""
-
-    remark: str
-    sides: list[int]
-    beats: list[int]
 
 
 @dataclass(frozen=True)
@@ -37,27 +30,10 @@ class Vectors:
     codes: Sequence[Code] = field(default_factory=tuple)
 
 
-def _vectors(scenario: Scenario, patience: int, codes: Sequence[Code] = ()) -> Vectors:
-    inputs, outputs = [], []
-    for number, frame in enumerate(scenario.frames):
-        asked, status, beats = frame.descriptor, frame.answer.status, frame.answer.beats
-        going = [asked.pack()] + [0] * (len(frame.beats) - 1), frame.beats
-        coming = [0] * (len(beats) - 1) + [status.pack()], beats
-        if isinstance(scenario, PacketScenario):
-            packets, status = (
-                (scenario.packets[number], scenario.reply(number)),
-                scenario.status(number),
-            )
-            going, coming = (_bus_beats(packet, scenario.width) for packet in packets)
-        inputs.append(Transfer(_remark(asked), *going))
-        outputs.append(Transfer(_remark(status), *coming))
-    writes = [write for step in scenario.steps for write in step.get("writes", ())]
+def vectors_of(script: Script[Any, Any], patience: int, codes: Sequence[Code] = ()) -> Vectors:
+    inputs, outputs = zip(*map(script.transfers, range(len(script.frames))), strict=True)
+    writes = [write for step in script.steps for write in step.get("writes", ())]
     return Vectors(inputs, outputs, patience, writes, codes)
-
-
-def _bus_beats(packet: bytes, width: int) -> tuple[list[int], list[int]]:
-    beats = [packet[at : at + width] for at in range(0, len(packet), width)]
-    return [(1 << len(b)) - 1 for b in beats], [int.from_bytes(b, "little") for b in beats]
 
 
 def dma_vectors(core: DmaCore) -> Vectors:
@@ -93,7 +69,7 @@ def decoder_vectors(core: Core, kind: type[Scenario] = Scenario) -> Vectors:
 
     decoding = (design.iterations + 2) * (core.architecture.slowest_iteration + HANDOVER_CYCLES)
     patience = 4 * (decoding + design.engines * max(code.columns for code in design.codes))
-    return _vectors(scenario, patience, codes)
+    return vectors_of(scenario, patience, codes)
 
 
 def encoder_vectors(core: Core, kind: type[Scenario] = Scenario) -> Vectors:
@@ -103,7 +79,7 @@ def encoder_vectors(core: Core, kind: type[Scenario] = Scenario) -> Vectors:
     traffic.frame(rows=0)
     traffic.frame(rows=counts[-1], length=2, first_row=counts[0] - 1)
     traffic.frame(rows=counts[0], length=1, beats=1)
-    return _vectors(traffic.scenario, 4 * (core.design.code.columns + HANDOVER_CYCLES))
+    return vectors_of(traffic.scenario, 4 * (core.design.code.columns + HANDOVER_CYCLES))
 
 
 def _beside(core: Core) -> str:
@@ -127,14 +103,6 @@ def _hex_stream(core: Core, side: str, frames: Sequence[Transfer]) -> str:
             for at, (user, beat) in enumerate(zip(users, beats, strict=True), 1)
         ]
     return "\n".join(lines) + "\n"
-
-
-def _remark(word: Descriptor | Status) -> str:
-    return ", ".join(
-        f"{name} {Error(value).name if name == 'error' else value}"
-        for name, value in vars(word).items()
-        if value
-    )
 
 
 def bench_files(core: Core, vectors: Vectors) -> dict[str, str]:

@@ -6,7 +6,7 @@ from amaranth.lib.data import StructLayout, View
 from amaranth.lib.wiring import In, Out
 
 from esrl.hw.dma.cutter import Cutter
-from esrl.hw.dma.ledger import entry
+from esrl.hw.dma.frame_fifo import entry
 from esrl.hw.dma.opener import byte_stream
 from esrl.hw.dma.packets import BAD_PACKET, STATUS_BYTES, Grouping
 from esrl.hw.protocol.interface import Error
@@ -23,7 +23,7 @@ class Packer(wiring.Component):
 
     Ports:
         frames: The core's output stream.
-        entry: What the ledger has of the frame on offer.
+        entry: What the `FrameFifo` has of the frame on offer.
         close: Its last beat is taken.
         m_axis: The bus.
         sent, status: A packet's last beat is taken, and the status in it.
@@ -50,8 +50,8 @@ class Packer(wiring.Component):
         last = Signal()
         cutter = Cutter(grouping, self.bus_bytes)
         add_part(m, "cutter", cutter, outline=self.entry.outline, step=moving, last=last)
-        verdict = named(m, "verdict", frames.tuser, STATUS)
-        refused = named(m, "refused", verdict.error > Error.LATE_LAST.value)
+        core_status = named(m, "core_status", frames.tuser, STATUS)
+        refused = named(m, "refused", core_status.error > Error.LATE_LAST.value)
         ends_beat = named(m, "ends_beat", cutter.ends_beat | refused)
 
         gathered = Signal(width)
@@ -78,7 +78,7 @@ class Packer(wiring.Component):
                 gathered.eq(Mux(spills, high, mask(gathered, ~closed) | low)),
                 fill.eq(Mux(spills, total - values, total)),
                 closed.eq(last),
-                ending.eq(self._amended(m, verdict)),
+                ending.eq(self._amended(m, core_status)),
             ]
         with m.Elif(free & closed):
             m.d.sync += [gathered.eq(0), fill.eq(0), closed.eq(0)]
@@ -107,14 +107,16 @@ class Packer(wiring.Component):
             word = named(m, f"shifted_{step}", resized(moved, min(len(moved), widest)))
         return word
 
-    def _amended(self, m: Module, verdict: View) -> View:
+    def _amended(self, m: Module, core_status: View) -> View:
         """The core's status, with the faults of the packet if the core has found none."""
         faults = self.entry.faults
         amended = Signal(STATUS)
         own = Mux(faults.gap, BAD_PACKET, mask(Error.EARLY_LAST.value, faults.short))
-        error = Mux(faults.headless, BAD_PACKET, Mux(verdict.error.any(), verdict.error, own))
-        m.d.comb += [amended.eq(verdict), amended.error.eq(error)]
-        m.d.comb += amended.satisfied.eq(verdict.satisfied & ~faults.as_value().any())
+        error = Mux(
+            faults.headless, BAD_PACKET, Mux(core_status.error.any(), core_status.error, own)
+        )
+        m.d.comb += [amended.eq(core_status), amended.error.eq(error)]
+        m.d.comb += amended.satisfied.eq(core_status.satisfied & ~faults.as_value().any())
         return amended
 
     def _send(self, m: Module, word: View, free: Signal) -> None:

@@ -8,7 +8,7 @@ from amaranth import ClockDomain, Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.dma.ledger import Ledger, entry
+from esrl.hw.dma.frame_fifo import FrameFifo, entry
 from esrl.hw.dma.opener import byte_stream, own_sizes
 from esrl.hw.dma.packer import Packer
 from esrl.hw.dma.packets import groupings
@@ -30,7 +30,7 @@ def _tables(core: Core) -> RegisterMap | None:
 
 
 class DmaTop(wiring.Component):
-    """A core behind plain byte streams: unpacker, core and packer, and a ledger that passes by it.
+    """A core behind plain byte streams: unpacker, core and packer, and a FIFO that passes by it.
 
     Ports:
         aclk, aresetn: The only clock, and a synchronous reset that is active low.
@@ -113,8 +113,8 @@ class DmaTop(wiring.Component):
             busy=busy if tables else OPEN,
         )
         place(
-            "ledger",
-            partial(Ledger, outgoing, core.architecture.frames_in_flight(core.encodes)),
+            "frame_fifo",
+            partial(FrameFifo, outgoing, core.architecture.frames_in_flight(core.encodes)),
             written=written,
             write=moving,
             opens=first,

@@ -6,7 +6,7 @@ from amaranth.lib.data import View
 from amaranth.lib.wiring import In, Out
 
 from esrl.hw.dma.cutter import Cutter, outline
-from esrl.hw.dma.ledger import FAULTS
+from esrl.hw.dma.frame_fifo import FAULTS
 from esrl.hw.dma.opener import Opener, byte_stream, own_sizes
 from esrl.hw.dma.packets import DESCRIPTOR_BYTES, Grouping
 from esrl.hw.rtl.ports import add_part
@@ -28,7 +28,7 @@ class Unpacker(wiring.Component):
         frames: The core's input stream.
         room: A new frame may start.
         moving: A piece passes. It is its frame's ``first``, or not.
-        outline, faults: The frame's entry in the ledger, with each piece.
+        outline, faults: The frame's entry in the `FrameFifo`, with each piece.
         busy: Some of a packet is in here.
     """
 

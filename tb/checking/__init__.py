@@ -1,1 +1,1 @@
-"""Stimulus for a core, and the scoreboard that judges its answers."""
+"""Stimulus for a core, and the comparison of its answers with the model's."""

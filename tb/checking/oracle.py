@@ -189,18 +189,3 @@ class Oracle:
         held.update(zip(places, channel.clip(-top, top, out=channel), strict=True))
         if sound:
             self.processes[asked.process] = self._kind(asked), max(held_rows, asked.rows), held
-
-
-def output_fault(answer: Answer, beats: list[int], users: list[int]) -> str | None:
-    """How a frame's ``tdata`` and ``tuser`` differ from the answer, if they do."""
-    if users[-1] != answer.status.pack():
-        return (
-            f"the status is {Status.unpack(users[-1])}, not {Status.unpack(answer.status.pack())}"
-        )
-    if len(beats) != len(answer.beats):
-        return f"{len(beats)} beats came out, not {len(answer.beats)}"
-    for number, (seen, due) in enumerate(zip(beats, answer.beats, strict=True)):
-        if seen != due:
-            bit = ((seen ^ due) & -(seen ^ due)).bit_length() - 1
-            return f"output beat {number} differs from the model in bit {bit}"
-    return "tuser is not 0 before the last beat" if any(users[:-1]) else None

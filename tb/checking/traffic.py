@@ -17,7 +17,8 @@ from esrl.model.codes.plan import LayerPlan
 from esrl.model.encoding.encoder import Encoder
 from esrl.model.support.errors import EsrlError
 from esrl.tb.checking.oracle import Answer
-from esrl.tb.checking.scenario import SLVERR, Scenario
+from esrl.tb.checking.scenario import Scenario
+from esrl.tb.checking.script import SLVERR
 from esrl.tb.checking.sign_flips import sign_flip_frames
 
 _BATCH_BITS = 1 << 13

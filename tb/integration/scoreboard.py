@@ -9,8 +9,9 @@ from cocotb.triggers import FallingEdge, ReadOnly, RisingEdge
 from esrl.hw.assembly.building import architecture_of
 from esrl.hw.protocol.interface import Descriptor
 from esrl.hw.settings.design import Design
-from esrl.tb.checking.oracle import Answer, Oracle, output_fault
+from esrl.tb.checking.oracle import Answer, Oracle
 from esrl.tb.checking.scenario import cycle_limit
+from esrl.tb.checking.script import output_fault
 from esrl.tb.integration.ports import check_streams
 
 

@@ -1,1 +1,1 @@
-"""The benches of the 5G NR receiver and sender."""
+"""Code blocks for the 5G NR receiver and sender, and the answers that are due."""

@@ -7,26 +7,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from esrl.hw.nr.common.interface import BlockDescriptor, code_numbers
-from esrl.hw.nr.cores import LinkCore
 from esrl.model.transport.chain import encode_blocks
 from esrl.model.transport.crc import BLOCK_CRCS, CRC16
 from esrl.model.transport.rate_matching import MODULATION_ORDERS, CodeBlock
 from esrl.model.transport.segmentation import shared_code
 from esrl.model.transport.soft_bits import SOFT_BITS
 from esrl.tb.nr.oracle import BlockAnswer, describe, packed
-from esrl.tb.nr.run import Run
+from esrl.tb.nr.scenario import BlockScenario
 
 
 class BlockTraffic:
-    """Adds packets to its ``run``."""
+    """Adds code blocks to a scenario."""
 
-    def __init__(self, core: LinkCore, seed: int) -> None:
-        self.run, self.rng, self.lanes = (
-            Run(core),
-            np.random.default_rng(seed),
-            core.design.beat_lanes,
-        )
-        self.kinds = sorted(code_numbers(core.design.codes), key=lambda kind: kind[::-1])
+    def __init__(self, scenario: BlockScenario, seed: int) -> None:
+        self.scenario, self.rng = scenario, np.random.default_rng(seed)
+        self.lanes = scenario.design.beat_lanes
+        self.kinds = sorted(code_numbers(scenario.design.codes), key=lambda kind: kind[::-1])
 
     def _choose(self, *options: Any) -> Any:
         return options[self.rng.integers(len(options))]
@@ -67,14 +63,14 @@ class BlockTraffic:
         **fields: int,
     ) -> BlockAnswer:
         """One transmission, with so many beats too many. Spare lanes carry noise."""
-        run, payload = self.run, self.payload(block) if payload is None else payload
-        chosen = {"tag": len(run.packets) % 256, "iterations": self._choose(1, 2, 4)}
+        scenario, payload = self.scenario, self.payload(block) if payload is None else payload
+        chosen = {"tag": len(scenario.frames) % 256, "iterations": self._choose(1, 2, 4)}
         chosen |= {name: self._choose(0, 1) for name in ("early_stop", "syndrome", "keep")}
         chosen["shift"] = self._choose(0, 0, 1, 2, 3)
         chosen["buffer_length"] = block.buffer_length % self._choose(block.code.sent_bits, 1 << 16)
         asked = describe(block, **chosen | fields)
         values, bits = payload.astype(np.int16), 1
-        if not run.core.encodes:
+        if not scenario.encodes:
             (coded,) = encode_blocks(block, block.crc.attach(payload[None]))
             level, sigma = self._choose((12, 0.3), (12, 0.3), (12, 0.8), (100, 0.4), (0, 0))
             llrs = np.rint(level * self.rng.normal(1 - 2.0 * coded, sigma))
@@ -85,7 +81,7 @@ class BlockTraffic:
         columns = block.code.columns - block.code.rows - 2 + asked.held_rows
         due = max(columns * -(-block.lifting_size // self.lanes) + soft_surplus, 1)
         soft = self._noise(due) if asked.held_rows and soft_of is None else []
-        return run.send(asked, beats, soft, soft_of)
+        return scenario.send(asked, beats, soft, soft_of)
 
     def exchange(self, block: CodeBlock) -> None:
         """All four redundancy versions of one payload, with the soft bits kept by the bench."""
@@ -93,11 +89,11 @@ class BlockTraffic:
         for version in (0, 2, 3, 1):
             sent = replace(block, redundancy_version=version)
             rows = self.send(sent, payload, soft_of=earlier, held_rows=rows, keep=1).status.rows
-            earlier = len(self.run.packets) - 1
+            earlier = len(self.scenario.frames) - 1
 
     def inject_errors(self) -> None:
         """Every misuse, each followed by a good block; then a full core, and resets."""
-        run, small = self.run, self.kinds[: len(self.kinds) // 4 + 1]
+        scenario, small = self.scenario, self.kinds[: len(self.kinds) // 4 + 1]
 
         def block() -> CodeBlock:
             return self.block(self._choose(*small))
@@ -107,18 +103,18 @@ class BlockTraffic:
                 faulty = block()
                 self.send(faulty, None, **{"held_rows": held} | _faults(faulty)[number])
             self.send(block())
-        run.settle()
-        run.step("block", 3000)
+        scenario.settle()
+        scenario.block_output(3000)
         for _ in range(8):
             self.send(block())
         for _ in range(2):
-            run.settle()
+            scenario.settle()
             for _ in range(4):
                 self.send(block(), held_rows=self._choose(0, 5))
-            run.step("wait", self._between(20, 600))
-            run.reset()
+            scenario.wait(self._between(20, 600))
+            scenario.reset()
             self.send(block())
-            run.load(())
+            scenario.load(())
             for _ in range(4):
                 self.send(block())
 

@@ -22,8 +22,9 @@ from esrl.model.transport.chain import Received, Receiver
 from esrl.model.transport.rate_matching import Transmission, code_blocks
 from esrl.model.transport.segmentation import TransportFormat, check_count
 from esrl.model.transport.soft_bits import SOFT_BITS, SOFT_MAX
+from esrl.tb.checking.cosim import cosimulate
 from esrl.tb.nr.oracle import BlockAnswer, describe, packed, unpacked
-from esrl.tb.nr.run import Run
+from esrl.tb.nr.scenario import BlockScenario
 
 Job = tuple[TransportFormat, Transmission, NDArray[Any]]
 """A transport block's A bits, or the G LLRs of one transmission."""
@@ -59,12 +60,12 @@ class SimulatedLink:
         """The G coded bits of each."""
         for form, sent, _ in jobs:
             self.check(form, sent)
-        run = Run(self.sender)
+        scenario = BlockScenario(self.sender)
         for form, sent, bits in jobs:
             segments = form.segment(bits.astype(np.uint8))
             for block, segment in zip(code_blocks(form, sent), segments, strict=True):
-                run.send(describe(block), packed(segment[: block.payload_bits], self.lanes))
-        answers = iter(self._play(run))
+                scenario.send(describe(block), packed(segment[: block.payload_bits], self.lanes))
+        answers = iter(self._play(self.sender, scenario))
         return [
             np.concatenate(
                 [unpacked(next(answers).beats, b.coded_bits, self.lanes) for b in code_blocks(*job)]
@@ -75,13 +76,13 @@ class SimulatedLink:
     def receive(
         self, jobs: Sequence[Job], iterations: int, combine: bool = False
     ) -> list[Received]:
-        """The verdict after each. With ``combine`` all are of one transport block, whose soft bits
-        leave the core after each transmission and return with the next."""
+        """What is received after each. With ``combine`` all are of one transport block, whose
+        soft bits leave the core after each transmission and return with the next."""
         check_count("iterations", iterations, 1, MAX_ITERATIONS)
         for form, sent, _ in jobs:
             self.check(form, sent)
-        run, gain = Run(self.receiver), 0.0
-        run.load({decoder_rows(self.design, b) for job in jobs for b in code_blocks(*job[:2])})
+        scenario, gain = BlockScenario(self.receiver), 0.0
+        scenario.load({decoder_rows(self.design, b) for job in jobs for b in code_blocks(*job[:2])})
         for number, (form, sent, llrs) in enumerate(jobs, 1):
             adds = combine and number > 1
             shift = min(number.bit_length() - 1, 3) if adds else 0
@@ -90,12 +91,12 @@ class SimulatedLink:
                 values = np.rint(llrs * gain).clip(-SOFT_MAX, SOFT_MAX).astype(np.int8)
             for block in code_blocks(form, sent):
                 own, values = np.split(values, [block.coded_bits])
-                earlier = len(run.packets) - form.blocks if adds else None
-                held = 0 if earlier is None else run.packets[earlier].answer.status.rows
+                earlier = len(scenario.frames) - form.blocks if adds else None
+                held = 0 if earlier is None else scenario.frames[earlier].answer.status.rows
                 stop = {"iterations": iterations, "early_stop": 1, "syndrome": 1}
                 asked = describe(block, **stop, keep=combine, held_rows=held, shift=shift)
-                run.send(asked, packed(own, self.lanes, SOFT_BITS), soft_of=earlier)
-        answers = iter(self._play(run))
+                scenario.send(asked, packed(own, self.lanes, SOFT_BITS), soft_of=earlier)
+        answers = iter(self._play(self.receiver, scenario))
         return [
             self._joined(form, [next(answers) for _ in range(form.blocks)]) for form, *_ in jobs
         ]
@@ -114,9 +115,9 @@ class SimulatedLink:
         passed = np.array([answer.status.crc_ok for answer in answers], bool)
         return Received(bits, holds and bool(passed.all()), passed)
 
-    def _play(self, run: Run) -> list[BlockAnswer]:
-        played = run.play(progress=self.progress)
-        for mismatch in played.mismatches[:1]:
-            place = "" if mismatch.frame is None else f" in code block {mismatch.frame}"
-            raise EsrlError(f"the Verilog differs from the model{place}: {mismatch.what}")
-        return [played.answers[number] for number in range(len(run.packets))]
+    def _play(self, core: LinkCore, scenario: BlockScenario) -> list[BlockAnswer]:
+        """What came out for each block."""
+        outcome = cosimulate(core, scenario, progress=self.progress)
+        outcome.check("code block")
+        outputs = (outcome.seen[number] for number in range(len(scenario.frames)))
+        return [BlockAnswer(scenario.seen_status(o), o.beats, o.soft) for o in outputs]

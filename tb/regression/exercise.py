@@ -10,7 +10,7 @@ from esrl.tb.checking.cosim import Outcome, cosimulate
 from esrl.tb.checking.packets import PacketScenario
 from esrl.tb.checking.scenario import Scenario
 from esrl.tb.checking.traffic import Traffic
-from esrl.tb.verify import check_cycles
+from esrl.tb.trials.decoder import check_cycles
 
 _BURST = 4
 _STALL_SHARES = 0.0, 0.0, 0.1, 0.5, 0.8

@@ -17,7 +17,7 @@ from esrl.hw.settings.parts import ARCHITECTURES, DEFAULT_ARCHITECTURE
 from esrl.model.decoding.check_rules import RULES, SumProduct
 from esrl.tb.checking.cosim import Outcome
 from esrl.tb.regression.exercise import Exercise
-from esrl.tb.regression.random_design import DEPTHS, design_facts
+from esrl.tb.regression.random_design import DEPTHS, LINK_LANES, design_facts
 
 
 class _Passed:
@@ -257,14 +257,21 @@ _PAIR_ITEMS = (
     ),
 )
 
-PLAN = (*_DESIGN_ITEMS, *_FRAME_ITEMS, *_PAIR_ITEMS)
+LINK_ITEM = Item(
+    "nr_link",
+    "A 5G NR receiver and sender with each number of stream lanes",
+    lambda design: design.beat_lanes,
+    LINK_LANES,
+)
+
+PLAN = (*_DESIGN_ITEMS, *_FRAME_ITEMS, *_PAIR_ITEMS, LINK_ITEM)
 
 
 def plan_hits(exercise: Exercise, outcome: Outcome) -> dict[str, int]:
     """How often each bin was hit. A design's own bins count only if all of it passed."""
     failed = {mismatch.frame for mismatch in outcome.mismatches}
     kinds = {number: kind for kind, numbers in exercise.spans.items() for number in numbers}
-    passed = sorted(outcome.outputs.keys() - failed)
+    passed = sorted(outcome.seen.keys() - failed)
     frames = {number: _Passed(exercise, number, kinds.get(number)) for number in passed}
     pairs = [
         (frames[a], frames[b])

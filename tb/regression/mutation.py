@@ -5,7 +5,9 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 
+from esrl.hw.assembly.building import build_decoder
 from esrl.hw.seam.core import Core
+from esrl.hw.settings.design import Design
 from esrl.hw.tools.process import end_tools
 from esrl.model.support.errors import EsrlError
 from esrl.model.support.progress import Progress, no_progress
@@ -17,11 +19,12 @@ from esrl.tb.regression.mutants import Mutant, draw_mutants, mutated, switchable
 # Frames in each run that a mutant must pass to survive. Most fail in the first, which takes about
 # as long as starting the simulator does. The last leaves the clock gates out, as an FPGA does.
 _RUNS = 40, 300, 600
+OUTCOMES = "caught", "equivalent", "survived"
 
 
 @dataclass(frozen=True)
-class Verdict:
-    """``outcome`` is ``caught``, ``equivalent`` or ``survived``; ``by`` is the first mismatch."""
+class MutantResult:
+    """``outcome`` is one of `OUTCOMES`; ``by`` is the first mismatch."""
 
     number: int
     mutant: str
@@ -30,19 +33,31 @@ class Verdict:
 
 
 def mutate(
-    core: Core,
+    core: Core | Design,
     count: int = 200,
     seed: int = 0,
     *,
     only: Sequence[int] = (),
     workers: int | None = None,
     progress: Progress = no_progress,
-) -> list[Verdict]:
-    """Try ``count`` random mutants, or ``only`` those with these numbers."""
+) -> list[MutantResult]:
+    """Plant small faults in a decoder's Verilog one by one, and see which the bench catches.
+
+    Args:
+        core: A design, or its decoder.
+        count: How many random mutants to draw.
+        seed: Picks the mutants and the traffic.
+        only: Try just the mutants with these numbers.
+        workers: Simulators that run at once; by default one for each core.
+        progress: Called with the name of each stage and the share of it that is done.
+    """
+    if isinstance(core, Design):
+        progress("Generating the Verilog", None)
+        core = build_decoder(core)
     mutants = draw_mutants(core, count, seed)
     if max(only, default=0) >= len(mutants):
         raise EsrlError(f"there is no mutant {max(only)}; they count from 0 to {len(mutants) - 1}")
-    faulty, left, verdicts = switchable(core, mutants), list(only or range(len(mutants))), []
+    faulty, left, results = switchable(core, mutants), list(only or range(len(mutants))), []
     with ThreadPoolExecutor(workers or available_cores()) as pool:
         try:
             for run, frames in enumerate(_RUNS):
@@ -51,34 +66,29 @@ def mutate(
                 if run == len(_RUNS) - 1:
                     faulty = faulty.without_clock_gates()
                 exercise = random_exercise(core.architecture, seed + run, frames, bus_models=False)
-                for mismatch in exercise.play(faulty, optimise=True, progress=progress).mismatches[
-                    :1
-                ]:
-                    raise EsrlError(f"the Verilog fails with no fault in it: {mismatch}")
+                if faults := exercise.play(faulty, optimise=True, progress=progress).mismatches:
+                    raise EsrlError(f"the Verilog fails with no fault in it: {faults[0]}")
                 trying, left = left, []
-                for done, verdict in enumerate(
-                    pool.map(partial(_try, core, faulty, mutants, exercise, run == 1), trying), 1
-                ):
+                attempt = partial(_try, core, faulty, mutants, exercise, run == 1)
+                for done, result in enumerate(pool.map(attempt, trying), 1):
                     progress(f"Mutants, run {run + 1} of {len(_RUNS)}", done / len(trying))
-                    if verdict.outcome == "survived" and run + 1 < len(_RUNS):
-                        left.append(verdict.number)
+                    if result.outcome == "survived" and run + 1 < len(_RUNS):
+                        left.append(result.number)
                     else:
-                        verdicts.append(verdict)
+                        results.append(result)
         except BaseException:
             pool.shutdown(wait=False, cancel_futures=True)
             end_tools()
             raise
-    return sorted(verdicts, key=lambda verdict: verdict.number)
+    return sorted(results, key=lambda result: result.number)
 
 
 def _try(
     core: Core, faulty: Core, mutants: list[Mutant], exercise: Exercise, prove: bool, number: int
-) -> Verdict:
+) -> MutantResult:
     mutant = mutants[number]
     if prove and is_equivalent(core, mutated(core, mutant), mutant.module):
-        return Verdict(number, str(mutant), "equivalent")
-    for mismatch in exercise.play(faulty, optimise=True, plusargs=[f"+mutant={number}"]).mismatches[
-        :1
-    ]:
-        return Verdict(number, str(mutant), "caught", str(mismatch))
-    return Verdict(number, str(mutant), "survived")
+        return MutantResult(number, str(mutant), "equivalent")
+    if faults := exercise.play(faulty, optimise=True, plusargs=[f"+mutant={number}"]).mismatches:
+        return MutantResult(number, str(mutant), "caught", str(faults[0]))
+    return MutantResult(number, str(mutant), "survived")

@@ -8,6 +8,7 @@ from typing import Any
 from esrl.hw.settings.design import DMA_BYTES, LAYER_STAGES, Design
 from esrl.hw.settings.pipeline import MIN_DEPTH, OPTIONAL_REGISTERS, Pipeline
 from esrl.model.codes.code import Code
+from esrl.model.codes.nr import LIFTING_SIZES, nr_code
 from esrl.model.codes.plan import MAX_LAST_SCALES, SCALE_UNIT, LayerPlan
 from esrl.model.codes.random_code import random_code
 from esrl.model.decoding.check_rules import MAX_PARAMETER, RULES, MinSum, SumProduct
@@ -22,6 +23,9 @@ _LANES_IN_ALL = 48
 _UNROLLED_EVERY = 6
 # And one in this many has a DMA top.
 _DMA_EVERY = 7
+# One in this many also gives a second design, with a 5G NR receiver and sender.
+_LINK_EVERY = 10
+LINK_LANES = 4, 8
 
 
 def random_design(seed: int) -> Design:
@@ -31,6 +35,28 @@ def random_design(seed: int) -> Design:
         with suppress(EsrlError):  # A few unrolled cores cannot have one.
             return replace(design, dma_bytes=random.Random(f"dma {seed}").choice(DMA_BYTES))
     return design
+
+
+def random_link_design(seed: int) -> Design | None:
+    """A small 5G NR receiver and sender, for some seeds. Their lanes take turns."""
+    if seed % _LINK_EVERY != _LINK_EVERY - 1:
+        return None
+    rng, lanes = random.Random(f"link {seed}"), LINK_LANES[seed // _LINK_EVERY % len(LINK_LANES)]
+    sizes = [size for size in LIFTING_SIZES if lanes <= size <= 2 * LINK_LANES[-1]]
+    codes = [nr_code(graph, rng.choice(sizes)) for graph in rng.choice([[1], [2], [2, 1]])]
+    rows = {4, *rng.sample(range(5, 42), 2), *(code.rows for code in codes)}
+    channel_bits = rng.randint(4, 7)
+    return Design(
+        name=f"random-link-{seed}",
+        codes=tuple(codes),
+        rows=tuple(sorted(rows)),
+        iterations=rng.randint(1, 4),
+        fixed_point=FixedPoint(channel_bits=channel_bits, message_bits=rng.randint(4, 7)),
+        pipeline=Pipeline(rng.choice(DEPTHS), rng.choice([1, 2, 4])),
+        stream_lanes=lanes,
+        programmable=True,
+        nr_link=True,
+    )
 
 
 def _random_core(seed: int) -> Design:

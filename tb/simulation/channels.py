@@ -3,6 +3,7 @@
 import ctypes
 import random
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 from cocotb.triggers import First, RisingEdge, Timer
@@ -56,6 +57,12 @@ class Channel:
             first += size
         return beats
 
+    def take_packets(self, *ports: str) -> list[Any]:
+        """For each whole packet that has come out, the beats of each of these ports."""
+        beats = self.take()
+        ends = [number for number, last in enumerate(beats["last"], 1) if last]
+        return [tuple(beats[port][a:b] for port in ports) for a, b in pairwise([0, *ends])]
+
     async def wait_for(self, packets: int, patience: int) -> None:
         """Sleep until so many packets can be taken, or for ``patience`` cycles."""
         if _call("await", self.id, packets) < packets:
@@ -74,6 +81,29 @@ class Channel:
 
     def release(self) -> None:
         _call("release", self.id)
+
+
+class SoftStreams:
+    """The two further streams of a 5G NR receiver."""
+
+    def __init__(self, dut: Any) -> None:
+        self.source = Channel(dut, "s_soft_t", ("data", "last"), source=True)
+        self.sink = Channel(dut, "m_soft_t", ("data", "last"), source=False)
+
+    def send(self, beats: list[int]) -> None:
+        if beats:
+            self.source.put({"data": beats, "last": [0] * (len(beats) - 1) + [1]})
+
+    def received(self) -> list[list[int]]:
+        return [beats for (beats,) in self.sink.take_packets("data")]
+
+    def stall(self, source: float, sink: float) -> None:
+        self.source.stall(source)
+        self.sink.stall(sink)
+
+    def clear(self) -> None:
+        self.source.clear()
+        self.sink.clear()
 
 
 class HarnessDrivers:
@@ -103,12 +133,7 @@ class HarnessDrivers:
 
     def received(self) -> list[tuple[list[int], list[int]]]:
         """``tdata`` and ``tuser`` of each frame that has come out since the last call."""
-        beats = self.sink.take()
-        ends = [number for number, last in enumerate(beats["last"], 1) if last]
-        return [
-            (beats["data"][start:end], beats[self.side][start:end])
-            for start, end in zip([0, *ends], ends, strict=False)
-        ]
+        return self.sink.take_packets("data", self.side)
 
     def stall(self, source: float, sink: float) -> None:
         for channel in (self.source, *self.requests.values()):

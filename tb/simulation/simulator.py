@@ -11,10 +11,11 @@ from typing import Any
 from esrl.hw.tools.process import run_tool
 from esrl.model.support.errors import EsrlError
 from esrl.tb.simulation.build import TOP
+from esrl.tb.simulation.record import Record
 
 # A simulator reports every few cycles. After this many seconds of silence, it hangs.
 PATIENCE = 120
-STREAM_BENCH = "esrl.tb.simulation.stream_bench"
+_BENCH = "esrl.tb.simulation.stream_bench"
 _REPORT = "frames out "
 
 
@@ -43,9 +44,8 @@ def run_bench(
     *,
     seed: int = 0,
     plusargs: Sequence[str] = (),
-    bench: str = STREAM_BENCH,
     on_frames: Callable[[int], None] = lambda frames: None,
-) -> dict[str, Any]:
+) -> Record:
     """Play the steps of `stream_bench` in a private scratch ``folder``, and return its record."""
 
     def on_line(line: str) -> None:
@@ -59,7 +59,8 @@ def run_bench(
         [model, start, f"+verilator+seed+{seed % (2**31 - 1) + 1}", *plusargs],
         folder=folder,
         what="The simulation",
-        env=_cocotb_environment() | {"COCOTB_TEST_MODULES": bench, "COCOTB_RANDOM_SEED": str(seed)},
+        env=_cocotb_environment()
+        | {"COCOTB_TEST_MODULES": _BENCH, "COCOTB_RANDOM_SEED": str(seed)},
         on_line=on_line,
         patience=PATIENCE,
     )

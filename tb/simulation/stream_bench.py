@@ -1,8 +1,10 @@
-"""The cocotb bench of any core with our two streams. It plays a plan and writes a record.
+"""The cocotb bench of every top. It plays a plan and writes a record.
 
 It knows nothing of codes: what the outputs should be is decided outside the simulator. The steps:
 
 ``frame``   queue ``beats`` with the descriptor ``user``
+``soft``    for the next frame, queue ``beats`` on ``s_soft``, or what frame ``earlier`` has kept;
+            with ``keep``, a packet is due on ``m_soft``
 ``packet``  queue ``beats`` with their ``keeps``, for a DMA top
 ``stalls``  from now on, pause the source and the sink in these shares of the cycles
 ``block``   take no output for so many ``cycles``, while the next steps go on
@@ -17,38 +19,56 @@ It knows nothing of codes: what the outputs should be is decided outside the sim
 
 import pickle
 from collections import deque
+from collections.abc import Iterable
+from itertools import starmap
 from pathlib import Path
 from typing import Any
 
 import cocotb
 
 from esrl.tb.simulation import channels
+from esrl.tb.simulation.record import Output, Record
 
 # Long enough for a frame that nobody asked for to show itself.
 _LAST_CYCLES = 50
+_UNASKED = "more frames came out than went in"
 
 
 class Bench:
     def __init__(self, dut: Any) -> None:
         self.dut = dut
         self.drivers: Any = channels.HarnessDrivers(dut)
-        self.record: dict[str, Any] = {"frames": {}, "responses": [], "hang": None}
+        self.soft_streams = channels.SoftStreams(dut) if hasattr(dut, "s_soft_tdata") else None
+        self.record = Record()
         self.sent, self.last_frame = 0, -1
         self.pending: deque[int] = deque()
+        self.keeping: deque[int] = deque()
+        self.kept: dict[int, list[int]] = {}
         self.shares = 0.0, 0.0
 
     async def play(self, steps: list[dict[str, Any]]) -> None:
         await self.reset()
         for step in steps:
             await getattr(self, step.pop("do"))(**step)
-            if self.record["hang"] or self.last_frame in self.record["frames"]:
+            if self.record.hang or self.last_frame in self.record.outputs:
                 break
-        if not self.record["hang"]:
+        if not self.record.hang:
             await self.wait(_LAST_CYCLES)
+        for number, output in self.record.outputs.items():
+            output.soft = self.kept.get(number)
 
     def _collect(self) -> None:
-        for frame in self.drivers.received():
-            self.record["frames"][self.pending.popleft() if self.pending else "unasked"] = frame
+        self._assign(self.record.outputs, self.pending, starmap(Output, self.drivers.received()))
+        if self.soft_streams:
+            self._assign(self.kept, self.keeping, self.soft_streams.received())
+
+    def _assign(self, found: dict[int, Any], due: deque[int], packets: Iterable[Any]) -> None:
+        """Each packet belongs to the oldest frame that still lacks one."""
+        for packet in packets:
+            if due:
+                found[due.popleft()] = packet
+            elif _UNASKED not in self.record.faults:
+                self.record.faults.append(_UNASKED)
 
     async def end_after(self, frame: int) -> None:
         self.last_frame = frame
@@ -65,6 +85,12 @@ class Bench:
         # Only the first beat's descriptor counts, so the others carry its opposite.
         await self.packet(beats, [user] + [~user] * (len(beats) - 1))
 
+    async def soft(self, beats: list[int], earlier: int | None, keep: bool) -> None:
+        assert self.soft_streams
+        self.soft_streams.send(beats if earlier is None else self.kept.get(earlier, []))
+        if keep:
+            self.keeping.append(self.sent)
+
     async def packet(self, beats: list[int], keeps: list[int]) -> None:
         self.pending.append(self.sent)
         self.sent += 1
@@ -73,6 +99,8 @@ class Bench:
     async def stalls(self, source: float, sink: float) -> None:
         self.shares = source, sink
         self.drivers.stall(source, sink)
+        if self.soft_streams:
+            self.soft_streams.stall(source, sink)
 
     async def block(self, cycles: int) -> None:
         self.drivers.block(cycles)
@@ -89,16 +117,23 @@ class Bench:
         self._collect()
         if due and due[-1] in self.pending:
             what = f"it never came out, though the bench waited {cycles:,} cycles"
-            self.record["hang"] = self.pending[0], what
+            self.record.hang = self.pending[0], what
+        elif self.soft_streams:
+            await self.soft_streams.sink.wait_for(len(self.keeping), cycles)
+            self._collect()
 
     async def reset(self) -> None:
         self._collect()
-        self.drivers.clear()
+        self._clear()
         self.dut.rst.value = 1
         await channels.cycles(1)
         self.dut.rst.value = 0
-        self.drivers.clear()
-        self.pending.clear()
+        self._clear()
+
+    def _clear(self) -> None:
+        for part in (self.drivers, self.soft_streams, self.pending, self.keeping):
+            if part is not None:
+                part.clear()
 
     async def write(self, writes: list[tuple[int, int]], size: int = 4) -> None:
         self._note(await self.drivers.write(writes, size), len(writes))
@@ -108,10 +143,10 @@ class Bench:
 
     def _note(self, replies: list[Any], due: int) -> None:
         if len(replies) < due:
-            access = f"register access {len(self.record['responses'])}"
-            self.record["hang"] = None, f"{access} got no reply in {channels.REPLY_CYCLES:,} cycles"
+            access = f"register access {len(self.record.responses)}"
+            self.record.hang = None, f"{access} got no reply in {channels.REPLY_CYCLES:,} cycles"
         else:
-            self.record["responses"].append(replies)
+            self.record.responses.append(replies)
         self._collect()
 
 

@@ -17,15 +17,16 @@ from esrl.model.codes.nr import nr_code
 from esrl.model.codes.random_code import random_code
 from esrl.model.support.errors import EsrlError
 from esrl.tb.checking.cosim import cosimulate
-from esrl.tb.checking.encoder_bench import EncoderOracle, verify_encoder
+from esrl.tb.checking.encoding import EncoderOracle
 from esrl.tb.checking.scenario import Scenario
+from esrl.tb.verify import verify_top
 
 
 @pytest.mark.parametrize(("width", "size", "lanes"), [(0, 8, 3), (1, 7, 7), (2, 12, 4)])
 def test_the_verilog_equals_the_model(width, size, lanes):
     code = random_code(width, coupling_width=width, lifting_size=size)
     design = Design(name="small", codes=(code,), stream_lanes=lanes)
-    result = verify_encoder(build_encoder(design), optimise=False)
+    result = verify_top(build_encoder(design), optimise=False)
     assert result.failures == [] and result.frames > 30
     if lanes == size:
         assert result.cycles_per_frame == encoder_cycles(design, code.pruned(3))
@@ -38,14 +39,14 @@ def test_a_wrong_shift_is_found():
     good, wrong = (
         build_encoder(Design(name="small", codes=(c,))) for c in (code, replace(code, edges=edges))
     )
-    failures = verify_encoder(replace(good, modules=wrong.modules), optimise=False).failures
+    failures = verify_top(replace(good, modules=wrong.modules), optimise=False).failures
     assert "differs from the model" in failures[0].what
 
 
 @pytest.mark.parametrize("name", ["nr-bg2-z3", "wimax-576-r34b"])
 def test_a_dual_diagonal_is_encoded(name):
     design = Design(name="standard", codes=(load_code(name),), encoder=True)
-    assert verify_encoder(build_encoder(design), optimise=False).failures == []
+    assert verify_top(build_encoder(design), optimise=False).failures == []
 
 
 def test_every_code_of_wifi_wimax_and_5g_nr_can_have_an_encoder():

@@ -21,8 +21,8 @@ from esrl.model.transport.chain import Receiver, transmit
 from esrl.model.transport.rate_matching import Transmission, code_blocks
 from esrl.model.transport.segmentation import TransportFormat
 from esrl.tb.nr.transport import SimulatedLink
-from esrl.tb.nr.verify import verify_link
 from esrl.tb.simulation.toolchain import run_verilator
+from esrl.tb.verify import verify_top
 
 SMALL = """\
 nr_link = true
@@ -56,7 +56,7 @@ def noisy(coded, sigma, rng):
 
 @pytest.mark.parametrize("side", ["sender", "receiver"])
 def test_random_and_faulty_blocks_equal_the_model(small, side):
-    result = verify_link(getattr(small, side), seed=3)
+    result = verify_top(getattr(small, side), seed=3)
     assert result.failures == [] and result.blocks > 120
     assert result.cycles_per_block > 0.9 * result.predicted_cycles_per_block
     assert side == "sender" or 10 < result.crc_passed < result.blocks - 50
@@ -64,8 +64,8 @@ def test_random_and_faulty_blocks_equal_the_model(small, side):
 
 def test_a_wrong_answer_is_found(small, monkeypatch):
     monkeypatch.setattr(soft_bits, "SOFT_MAX", 126)
-    failures = verify_link(small.receiver, blocks=10).failures
-    assert "of m_soft differs from the model" in failures[0].what
+    failures = verify_top(small.receiver, frames=10).failures
+    assert "of the soft bits differs from the model" in failures[0].what
 
 
 def test_the_sender_reproduces_the_sixty_public_transport_blocks(whole, transport_blocks):
@@ -190,6 +190,8 @@ def test_the_delivered_files_pass_lint_and_their_bench(small, side, icarus, tmp_
     named = re.findall(r"`(\w+_memories.v)`", sheet)
     for memory in core.memories:
         assert any(f"module {memory.module} " in files[name] for name in named)
+    banks = r"\| soft bits \| \d+ \| 8 \| 8 \|"  # Two pages for each of four lanes.
+    assert side == "sender" or re.search(banks, sheet)
     simulate, lint = re.search(r"^(iverilog .*)\nverilator (.*)", sheet, re.M).groups()
     run_verilator(lint.split(), tmp_path)
     done = subprocess.run(simulate, shell=True, cwd=tmp_path, capture_output=True, text=True)

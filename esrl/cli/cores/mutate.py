@@ -20,31 +20,18 @@ def mutate(
     as_json: JsonOption = False,
 ) -> None:
     """Plant small faults in the Verilog one by one, and count those that the bench catches."""
-    from esrl.hw.assembly.building import build_decoder
     from esrl.tb.regression import mutation
 
     chosen = common.open_design(design)
     with common.progress_bar() as progress:
-        progress("Generating the Verilog", None)
-        verdicts = mutation.mutate(
-            build_decoder(chosen),
-            mutants,
-            seed,
-            only=only or (),
-            workers=workers,
-            progress=progress,
+        results = mutation.mutate(
+            chosen, mutants, seed, only=only or (), workers=workers, progress=progress
         )
-    counts = {
-        outcome: sum(verdict.outcome == outcome for verdict in verdicts)
-        for outcome in ("caught", "equivalent", "survived")
-    }
+    counts = {name: sum(each.outcome == name for each in results) for name in mutation.OUTCOMES}
     if as_json:
-        common.print_json(
-            {"mutants": len(verdicts), **counts, "verdicts": [*map(asdict, verdicts)]}
-        )
+        common.print_json({"mutants": len(results), **counts, "verdicts": [*map(asdict, results)]})
         return
-    common.print_table(("Mutants", *counts), [(len(verdicts), *counts.values())])
-    for verdict in verdicts:
-        if verdict.outcome != "caught":
-            line = f"{verdict.number} {verdict.outcome}: {verdict.mutant}"
-            common.stdout.print(line, soft_wrap=True)
+    common.print_table(("Mutants", *counts), [(len(results), *counts.values())])
+    for each in results:
+        if each.outcome != "caught":
+            common.stdout.print(f"{each.number} {each.outcome}: {each.mutant}", soft_wrap=True)

@@ -34,10 +34,9 @@ def regress(
     as_json: JsonOption = False,
 ) -> None:
     """Compare random designs under random traffic with the model, and report what was covered."""
-    from esrl.model.support.locks import claimed
     from esrl.tb.regression import run as regression
 
-    with claimed(checkpoint), common.progress_bar() as progress:
+    with common.progress_bar() as progress:
         summary = regression.regress(
             designs=designs,
             frames=frames,
@@ -48,7 +47,7 @@ def regress(
             until=until,
             waveform=waveform,
             progress=progress,
-        )
+        ).to_json()
     for failure in summary["failures"]:
         given = {"seed": failure["seed"], "designs": 1, "frames": frames}
         given |= {"coverage": int(failure["seed"] < seed + coverage), "until": failure["frame"]}

@@ -35,6 +35,10 @@ def verify(
         int | None,
         typer.Option(min=1, help="Batches a frame, L, on a core that lets frames choose."),
     ] = None,
+    code: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Test and time this one code of a programmable core."),
+    ] = None,
     verilog: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Test the files that `generate` wrote here.")
     ] = None,
@@ -47,14 +51,14 @@ def verify(
     as_json: JsonOption = False,
 ) -> None:
     """Compare the generated Verilog with the model, bit for bit, and measure its throughput."""
-    from esrl.hw.assembly.building import build_decoder, build_encoder
-    from esrl.hw.dma.top import build_dma
-    from esrl.hw.nr.cores import link_cores
+    from esrl.designs.catalog import load_code
     from esrl.model.link.results import failing_frames
     from esrl.tb import verify as benches
 
     chosen = common.open_design(design)
-    rows = common.chosen_rows(chosen.code, rows, rate)
+    own = {each.name: each for each in chosen.codes}
+    picked = (own.get(code) or load_code(code)) if code else None
+    rows = common.chosen_rows(picked or chosen.code, rows, rate)
     failing = failing_frames(replay, frames) if replay else None
     if failing:
         stored = {"rows": failing.code.rows, "length": failing.code.coupling_length}
@@ -62,20 +66,14 @@ def verify(
             if value not in (None, stored[name]):
                 raise EsrlError(f"the frames of {replay} have {name} = {stored[name]}, not {value}")
     with common.progress_bar() as progress:
-        progress("Generating the Verilog", None)
-        cores = [build(chosen) for build in (build_decoder, build_encoder)[: 1 + chosen.encoder]]
-        core, *encoders = (benches.with_verilog(c, verilog) if verilog else c for c in cores)
-        tops = [build_dma(each) for each in cores if chosen.dma_bytes]
-        sides = link_cores(cores[0])
         result = benches.verify(
-            core,
-            encoder=encoders[0] if encoders else None,
-            dma=[benches.with_verilog(top, verilog) if verilog else top for top in tops],
-            nr_link=[benches.with_verilog(side, verilog) if verilog else side for side in sides],
+            chosen,
             rows=rows,
             frames=frames,
             seed=seed,
             length=length,
+            code=picked,
+            verilog=verilog,
             replay=failing,
             until=until,
             waveform=waveform,
@@ -85,6 +83,7 @@ def verify(
         "rows": rows,
         "frames": frames,
         "length": length,
+        "code": code,
         "verilog": verilog,
         "replay": replay,
     }
@@ -109,9 +108,9 @@ def verification_summary(
 
 
 def print_verification(summary: dict[str, Any]) -> None:
-    verdict = "FAILED" if summary["mismatches"] else "passed"
+    ending = "FAILED" if summary["mismatches"] else "passed"
     common.print_table(
-        ("Co-simulation", f"{summary['design']}: {verdict}"), verification_rows(summary)
+        ("Co-simulation", f"{summary['design']}: {ending}"), verification_rows(summary)
     )
 
 

@@ -44,7 +44,7 @@ class Checker(wiring.Component):
             state(POSITION, "to_queue"),
             Countdown(m, "leaving", len(block.payload_bits), lanes),
         )
-        verdict, any_one = state(FRAME_STATUS, "verdict"), state(1, "any_one")
+        decoder_status, any_one = state(FRAME_STATUS, "decoder_status"), state(1, "any_one")
         start, remainder = Signal(), Signal(CRC_BITS)
         takes = named(m, "takes", walk.steps.valid & decoded.tvalid & queue.room)
         _, count, kept = take_from(m, "count", to_queue, step.count)
@@ -60,7 +60,7 @@ class Checker(wiring.Component):
             ones = bits & below(m, "counted", step.count, lanes)
             m.d.sync += [to_queue.eq(kept), any_one.eq(any_one | ones.any())]
         with m.If(decoded.tvalid & decoded.tready):
-            m.d.sync += verdict.eq(decoded.tuser)
+            m.d.sync += decoder_status.eq(decoded.tuser)
         with m.If(sends):
             leaving.step()
         with m.FSM():
@@ -114,15 +114,17 @@ class Checker(wiring.Component):
         m.d.comb += [beat.payload.data.eq(queue.head), beat.payload.last.eq(last_beat)]
         with m.If(last_beat):
             # The decoder refuses what the receiver did, but knows less of why.
-            error = Mux(block.refused | ~verdict.error.any(), block.error, verdict.error)
+            error = Mux(
+                block.refused | ~decoder_status.error.any(), block.error, decoder_status.error
+            )
             m.d.comb += [status.tag.eq(block.tag), status.error.eq(error)]
-            with m.If(~verdict.error.any()):
+            with m.If(~decoder_status.error.any()):
                 # Knowing nothing reads as all zeros, which would pass any CRC.
-                trusted = any_one | verdict.satisfied & block.informed
+                trusted = any_one | decoder_status.satisfied & block.informed
                 m.d.comb += [
-                    *(status.rows.eq(block.rows), status.iterations.eq(verdict.iterations)),
+                    *(status.rows.eq(block.rows), status.iterations.eq(decoder_status.iterations)),
                     status.all_zero.eq(~any_one),
-                    status.satisfied.eq(verdict.satisfied & ~block.error.any()),
+                    status.satisfied.eq(decoder_status.satisfied & ~block.error.any()),
                     status.crc_ok.eq(~remainder.any() & trusted & ~block.error.any()),
                 ]
         return m

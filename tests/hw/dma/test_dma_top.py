@@ -16,8 +16,8 @@ from esrl.hw.dma.packets import BAD_PACKET
 from esrl.hw.dma.top import build_dma
 from esrl.hw.protocol.interface import Error
 from esrl.model.codes.random_code import random_code
-from esrl.tb.checking.dma_bench import verify_dma
 from esrl.tb.regression.random_design import random_design
+from esrl.tb.verify import verify_top
 
 CODE = random_code(1, lifting_size=5, info_columns=7, coupling_width=0, coupling_length=1)
 DESIGN = Design(name="small", codes=(CODE,), iterations=2, clock_gating=False)
@@ -129,7 +129,7 @@ def test_a_wide_bus_feeds_an_unrolled_core_a_frame_a_cycle():
     small = random_code(1, lifting_size=2, info_columns=2, coupling_width=0, coupling_length=1)
     settings = {"architecture": "unrolled", "rows": (small.min_rows,), "iterations": 1}
     design = Design(name="small", codes=(small,), dma_bytes=32, **settings)
-    result = verify_dma(build_dma(build_decoder(design)), optimise=False)
+    result = verify_top(build_dma(build_decoder(design)), optimise=False)
     assert (result.failures, result.cycles_per_frame, result.core_cycles) == ([], 1, 1)
 
 
@@ -148,7 +148,7 @@ def test_a_narrow_bus_is_never_timed_as_faster_than_its_bytes_allow():
     code = random_code(1, lifting_size=5, info_columns=3, coupling_width=1, coupling_length=3)
     settings = {"architecture": "unrolled", "rows": (code.min_rows,), "iterations": 1}
     design = Design(name="small", codes=(code,), dma_bytes=4, **settings)
-    result = verify_dma(build_dma(build_decoder(design)), optimise=False)
+    result = verify_top(build_dma(build_decoder(design)), optimise=False)
     beats = (16 + code.pruned(code.min_rows).sent_bits) / 4
     # Each batch and the tail may leave a cycle partly used.
     assert result.failures == [] and beats <= result.cycles_per_frame <= beats + 1 + code.positions

@@ -1,22 +1,16 @@
-"""The encoder's bench: what it must answer, traffic for it, and the verdict."""
+"""What an encoder must answer, and traffic for it."""
 
-from dataclasses import dataclass
 from functools import lru_cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from esrl.hw.protocol.interface import Descriptor, Error, Status
-from esrl.hw.seam.architecture import Architecture, steady_interval
-from esrl.hw.seam.core import Core
+from esrl.hw.seam.architecture import Architecture
 from esrl.model.encoding.encoder import Encoder
-from esrl.model.support.progress import Progress, no_progress
-from esrl.tb.checking.cosim import Mismatch, cosimulate
 from esrl.tb.checking.oracle import Answer, Oracle, arriving_columns, frame_code
 from esrl.tb.checking.scenario import Scenario
 
-_BURST = 4
 _model = lru_cache(maxsize=16)(Encoder)
 
 
@@ -97,50 +91,3 @@ class EncoderTraffic:
         scenario.wait(int(self.rng.integers(3, 20)))
         scenario.reset()
         self.frame()
-
-
-@dataclass(frozen=True)
-class EncoderVerification:
-    """The speed is measured back to back at ``rows``, and is None if no frame came out."""
-
-    frames: int
-    rows: int
-    cycles_per_frame: float | None
-    info_bits_per_cycle: float | None
-    failures: list[Mismatch]
-
-
-def verify_encoder(
-    core: Core,
-    *,
-    rows: int | None = None,
-    seed: int = 0,
-    waveform: Path | None = None,
-    optimise: bool | None = None,
-    progress: Progress = no_progress,
-) -> EncoderVerification:
-    """Time a burst, then send a frame of each rate, or of ``rows``, and every misuse."""
-    design, traffic = core.design, EncoderTraffic(core.architecture, seed)
-    counts, scenario = design.row_counts(design.code), traffic.scenario
-    timed = design.code.pruned(rows if rows in counts else counts[0])
-    for _ in range(_BURST):
-        traffic.frame(rows=timed.rows, length=0, first_row=0)
-    scenario.settle()
-    scenario.stalls(0.2, 0.3)
-    for count in counts if rows is None else [timed.rows]:
-        traffic.frame(rows=count)
-    traffic.inject_errors()
-    scenario.use_bus_models()
-    traffic.frame(rows=timed.rows)
-    traffic.frame(rows=timed.rows)
-    outcome = cosimulate(
-        core, scenario, seed=seed, waveform=waveform, optimise=optimise, progress=progress
-    )
-    cycles = None
-    if _BURST - 1 in outcome.starts:
-        cycles = steady_interval([outcome.starts[number] for number in range(_BURST)])
-        if cycles > (bound := core.architecture.encoder_cycles(timed)):
-            what = f"a frame takes {cycles:g} cycles, and the generator predicts {bound}"
-            outcome.mismatches.append(Mismatch(None, what))
-    speed = timed.info_bits / cycles if cycles else None
-    return EncoderVerification(len(outcome.outputs), timed.rows, cycles, speed, outcome.mismatches)

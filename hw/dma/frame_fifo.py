@@ -17,7 +17,7 @@ def entry(outgoing: Grouping) -> StructLayout:
     return StructLayout({"outline": outline(outgoing), "faults": FAULTS})
 
 
-class Ledger(wiring.Component):
+class FrameFifo(wiring.Component):
     """A FIFO with an entry for each frame in the core. The newest entry can be written again.
 
     Ports:

@@ -1,17 +1,16 @@
-"""The bench of a DMA top: traffic for it, and the verdict."""
+"""The trial of a DMA top."""
 
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 
 from esrl.hw.dma.top import DmaCore
 from esrl.hw.protocol.interface import Descriptor
 from esrl.hw.seam.architecture import steady_interval
-from esrl.model.support.progress import Progress, no_progress
-from esrl.tb.checking.cosim import Mismatch, cosimulate
-from esrl.tb.checking.encoder_bench import EncoderTraffic
+from esrl.tb.checking.cosim import Mismatch, Outcome
+from esrl.tb.checking.encoding import EncoderTraffic
 from esrl.tb.checking.packets import PacketScenario
 from esrl.tb.checking.traffic import Traffic
+from esrl.tb.trials.trial import Choices, Trial
 
 _BURST = 8
 
@@ -29,19 +28,11 @@ class DmaVerification:
     failures: list[Mismatch]
 
 
-def verify_dma(
-    core: DmaCore,
-    *,
-    rows: int | None = None,
-    seed: int = 0,
-    waveform: Path | None = None,
-    optimise: bool | None = None,
-    progress: Progress = no_progress,
-) -> DmaVerification:
+def dma_trial(core: DmaCore, choices: Choices) -> Trial[DmaVerification]:
     """Time a burst; then send faulty packets and a reset under stalls, and read the counters."""
-    design, architecture = core.design, core.architecture
+    design, architecture, seed = core.design, core.architecture, choices.seed
     counts = design.row_counts(design.code)
-    rows = rows if rows is not None and rows in counts else counts[0]
+    rows = choices.rows if choices.rows is not None and choices.rows in counts else counts[0]
     timed, burst = design.code.pruned(rows), _BURST
     alone: float
     # Faults are the same at every rate, and quickest at the highest.
@@ -71,12 +62,13 @@ def verify_dma(
     scenario.use_bus_models()
     frame()
     scenario.read_counters()
-    outcome = cosimulate(
-        core, scenario, seed=seed, waveform=waveform, optimise=optimise, progress=progress
-    )
-    cycles = None
-    if burst - 1 in outcome.ends:
-        # Buffers let the first packets enter early, and the last leave early.
-        sides = outcome.starts, outcome.ends
-        cycles = max(steady_interval([side[n] for n in range(burst)]) for side in sides)
-    return DmaVerification(core.top, len(outcome.outputs), rows, cycles, alone, outcome.mismatches)
+
+    def conclude(outcome: Outcome) -> DmaVerification:
+        cycles, failures = None, outcome.mismatches
+        if burst - 1 in outcome.ends:
+            # Buffers let the first packets enter early, and the last leave early.
+            sides = outcome.starts, outcome.ends
+            cycles = max(steady_interval([side[n] for n in range(burst)]) for side in sides)
+        return DmaVerification(core.top, len(outcome.seen), rows, cycles, alone, failures)
+
+    return Trial(scenario, conclude)

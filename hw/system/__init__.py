@@ -1,0 +1,1 @@
+"""All the tops of a design together."""

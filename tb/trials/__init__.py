@@ -1,0 +1,1 @@
+"""What `esrl verify` sends to each kind of top, and what it concludes."""

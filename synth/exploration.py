@@ -155,7 +155,7 @@ def _settings(design: Design) -> dict[str, Any]:
     words = asdict(design.fixed_point)
     return {
         **{name: bits for name, bits in words.items() if name.endswith("_bits")},
-        "lifting_size": design.lanes,
+        "lifting_size": design.lifting_size,
         "window": design.window or 0,
         "iterations": design.iterations,
         "architecture": design.architecture,

@@ -22,7 +22,7 @@ def byte_stream(bus_bytes: int) -> wiring.Signature:
 
 def own_sizes(design: Design, grouping: Grouping) -> ArrayLayout:
     """The lifting size of each code that is loaded, where frames can choose theirs."""
-    return ArrayLayout(design.lanes.bit_length(), len(design.codes) * grouping.variable)
+    return ArrayLayout(design.lifting_size.bit_length(), len(design.codes) * grouping.variable)
 
 
 class Opener(wiring.Component):
@@ -133,5 +133,5 @@ class Opener(wiring.Component):
             )
             size = named(m, "size", size)
             # The core refuses any other size, but the packet must still drain.
-            valid = size.any() & (Cat(size, 0) <= design.lanes)
-            m.d.comb += word.outline.lifting_size.eq(Mux(valid, size, design.lanes))
+            valid = size.any() & (Cat(size, 0) <= design.lifting_size)
+            m.d.comb += word.outline.lifting_size.eq(Mux(valid, size, design.lifting_size))

@@ -94,7 +94,7 @@ def groupings(design: Design, encodes: bool) -> tuple[Grouping, Grouping]:
     rates = {rows for each in design.codes for rows in design.row_counts(each)}
     size, variable = code.lifting_size, design.programmable and not encodes
     if variable:
-        size = design.lanes
+        size = design.lifting_size
     groups = {rows: framing.sent_group(rows) for rows in sorted(rates)}
     sent = {rows: (batch * size, tail * size) for rows, (batch, tail) in groups.items()}
     message = dict.fromkeys(groups, (framing.message_group * size,) * 2)

@@ -147,9 +147,14 @@ class Design:
         return self.settings().rule
 
     @property
-    def lanes(self) -> int:
-        """The built lifting size."""
+    def lifting_size(self) -> int:
+        """The largest Z that a frame may have."""
         return max(code.lifting_size for code in self.codes)
+
+    @property
+    def lanes(self) -> int:
+        """The checks that an engine works on at once."""
+        return self.lifting_size
 
     @property
     def beat_lanes(self) -> int:

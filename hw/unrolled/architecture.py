@@ -53,7 +53,7 @@ class Unrolled(Architecture):
         widths = [edge.result_bits for layer in layers for edge in layer.shape.edges]
         return {
             "Architecture": "unrolled",
-            "Layers × checks": f"{len(layers)} × {design.lanes}",
+            "Layers × checks": f"{len(layers)} × {design.lifting_size}",
             "Register stages in a layer": design.stages,
             "Bits of a posterior in the pipeline": f"{min(widths)} to {max(widths)}",
             "Descriptor": f"`iterations` must be {design.iterations}, and `early_stop` 0",
@@ -71,7 +71,7 @@ class Unrolled(Architecture):
     @property
     def simulated_lanes(self) -> int:
         edges = sum(len(layer.shape.edges) for layer in self.plan.layers)
-        return edges * self.design.lanes // _EDGES_A_LANE + 1
+        return edges * self.design.lifting_size // _EDGES_A_LANE + 1
 
     def frames_in_flight(self, encoder: bool) -> int:
         more = 0 if encoder else self.plan.output_time // (1 + self.design.coupling_width)

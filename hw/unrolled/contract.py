@@ -53,7 +53,9 @@ class UnrolledContract(Contract):
         for iteration in range(design.iterations):
             plans = (code.pruned(rows).plan for rows in design.row_counts(code))
             steps = (plan.steps(iteration, design.iterations) for plan in plans)
-            edges += design.lanes * max(sum(degrees[row] for row, _ in each) for each in steps)
+            edges += design.lifting_size * max(
+                sum(degrees[row] for row, _ in each) for each in steps
+            )
             if edges > MAX_UNROLLED_EDGES:
                 raise EsrlError(
                     f"an unrolled core of {code.name} would have over {MAX_UNROLLED_EDGES:,} edges "

@@ -32,12 +32,12 @@ class Checks(wiring.Component):
         self.outputs = shape.outputs(design.fixed_point)
         super().__init__(
             {"enable": In(1), "control": In(shape.control)}
-            | {name: In(word.width * design.lanes) for name, word in self.inputs}
-            | {name: Out(word.width * design.lanes) for name, word in self.outputs}
+            | {name: In(word.width * design.lifting_size) for name, word in self.inputs}
+            | {name: Out(word.width * design.lifting_size) for name, word in self.outputs}
         )
 
     def elaborate(self, platform: object) -> Module:
-        m, lanes = Module(), range(self.design.lanes)
+        m, lanes = Module(), range(self.design.lifting_size)
         inputs = [lanes_of(getattr(self, name), word.width) for name, word in self.inputs]
         outputs = [Signal(self.outputs, name=f"outputs_{lane}") for lane in lanes]
         for lane in lanes:
@@ -69,7 +69,7 @@ class Decoder(Shell):
             BeatFormat(framing.message_lanes, framing.message_lanes, 1),
         )
         self.plan, self._shapes = plan, list(dict.fromkeys(layer.shape for layer in plan.layers))
-        self._starts = {n: Signal(n.bits * design.lanes, name=n.name) for n in plan.lines}
+        self._starts = {n: Signal(n.bits * design.lifting_size, name=n.name) for n in plan.lines}
         self._taps: dict[tuple[Line, int], Value] = {}
         super().__init__(design, library, beats, plan.closing_time, plan.output_time)
 
@@ -96,7 +96,7 @@ class Decoder(Shell):
         return {
             Error.NO_CODE: asked.code != 0,
             Error.BAD_RATE: ~asked.rows.matches(*self.rates),
-            Error.BAD_FIELD: Cat(wrong, ~asked.lifting_size.matches(0, design.lanes)).any(),
+            Error.BAD_FIELD: Cat(wrong, ~asked.lifting_size.matches(0, design.lifting_size)).any(),
             Error.EMPTY_PROCESS: asked.combine,
             Error.BAD_INCREMENT: asked.first_row != 0,
         }
@@ -114,11 +114,11 @@ class Decoder(Shell):
             word = self._taps[line, time] = later
 
     def _signs(self, word: Value) -> Value:
-        bits = len(word) // self.design.lanes
+        bits = len(word) // self.design.lifting_size
         return word[bits - 1 :: bits]
 
     def _read(self, source: Source) -> Value:
-        lanes = self.design.lanes
+        lanes = self.design.lifting_size
         if source.line is self.plan.erased:
             return Const(0, lanes)
         word = self._taps[source.line, source.time]

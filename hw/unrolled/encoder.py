@@ -67,7 +67,7 @@ class Encoder(Shell):
         return {
             Error.NO_CODE: asked.code != 0,
             Error.BAD_RATE: ~asked.rows.matches(*self.rates),
-            Error.BAD_FIELD: ~asked.lifting_size.matches(0, self.design.lanes),
+            Error.BAD_FIELD: ~asked.lifting_size.matches(0, self.design.lifting_size),
             Error.BAD_INCREMENT: asked.first_row != 0,
         }
 
@@ -85,7 +85,10 @@ class Encoder(Shell):
         more, within its frame."""
         result = []
         for row in range(self.code.rows):
-            total, own = Const(0, self.design.lanes), [edge for edge in edges if edge[0] == row]
+            total, own = (
+                Const(0, self.design.lifting_size),
+                [edge for edge in edges if edge[0] == row],
+            )
             for ahead in reversed(range(1 + max((edge[2] for edge in own), default=-1))):
                 terms = [columns[v].rotate_right(shift) for _, v, s, shift in own if s == ahead]
                 total = xor_tree([*terms, mask(total, continued)])
@@ -104,7 +107,7 @@ class Encoder(Shell):
 
     def _sent(self, message: Value, parity: list[Value], punctured: tuple[int, ...]) -> Value:
         """A beat. The parity of rows that the frame's rate lacks is 0."""
-        columns, rate = lanes_of(message, self.design.lanes), self.slots[1].rate
+        columns, rate = lanes_of(message, self.design.lifting_size), self.slots[1].rate
         for row, word in enumerate(parity):
             lacking = sum(rows <= row for rows in self.rates)
             columns.append(mask(word, rate >= lacking) if lacking else word)

@@ -18,7 +18,7 @@ UTILISATION = 0.7
 
 def estimate_wiring(plan: Plan, area_mm2: float) -> dict[str, Any]:
     """For a core whose cells have this area. docs/unrolled.md explains each key."""
-    lanes, layers = plan.design.lanes, plan.layers
+    lanes, layers = plan.design.lifting_size, plan.layers
     tile_mm = math.sqrt(area_mm2 / UTILISATION / len(layers))
     tiles, side = _snake(len(layers)), math.ceil(math.sqrt(lanes))
     checks = _snake(lanes) / side

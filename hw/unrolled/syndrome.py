@@ -33,7 +33,7 @@ class SyndromeCheck(wiring.Component):
         super().__init__(
             {
                 "enable": In(1),
-                "signs": In(ArrayLayout(design.lanes, sum(map(sum, rows)))),
+                "signs": In(ArrayLayout(design.lifting_size, sum(map(sum, rows)))),
                 "active": In(sum(map(len, rows))),
                 "continued": In(1),
                 "broken": Out(1),

@@ -114,7 +114,7 @@ class Oracle:
             not asked.iterations
             or any(getattr(asked, name) != value for name, value in design.fixed_fields.items())
             or length not in design.lengths(code)
-            or (size > design.lanes if design.programmable else size != design.lanes)
+            or (size > design.lifting_size if design.programmable else size != design.lifting_size)
             or asked.process >= max(design.harq_processes, 1)
         ):
             return Error.BAD_FIELD

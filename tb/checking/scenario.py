@@ -16,7 +16,11 @@ from esrl.tb.checking.script import HANDOVER_CYCLES, Script
 
 def _beats_out(design: Design, answer: Answer) -> int:
     """At most. A look at the answer's own would keep the model from decoding in batches."""
-    return answer.code.block_columns * -(-design.lanes // design.beat_lanes) if answer.code else 1
+    return (
+        answer.code.block_columns * -(-design.lifting_size // design.beat_lanes)
+        if answer.code
+        else 1
+    )
 
 
 def cycle_limit(architecture: Architecture, answer: Answer) -> int:
@@ -39,7 +43,10 @@ class Scenario(Script[Descriptor, Answer]):
     def lane_cycles(self) -> int:
         """The edge updates of all frames, at most."""
         return sum(
-            frame.descriptor.iterations * len(code.edges) * code.positions * self.design.lanes
+            frame.descriptor.iterations
+            * len(code.edges)
+            * code.positions
+            * self.design.lifting_size
             for frame in self.frames
             if (code := frame.answer.code)
         )

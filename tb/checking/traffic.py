@@ -68,7 +68,7 @@ class Traffic:
         if design.programmable and code.core_rows is not None:
             sizes += [code.lifting_size >> k for k in (1, 2, 3) if code.lifting_size % 2**k == 0]
         if design.programmable:
-            sizes.append(self._choose(range(1, design.lanes + 1)))
+            sizes.append(self._choose(range(1, design.lifting_size + 1)))
         lengths = design.lengths(code)[: 4 * design.engines]
         chosen = {
             "tag": self._choose(range(256)),
@@ -141,7 +141,7 @@ class Traffic:
             "code": (len(self.codes), 128 + good.code),
             "process": (design.harq_processes or 1, 128),
             "first_row": (1,),
-            "lifting_size": (design.lanes - 1, design.lanes + 1, 4095),
+            "lifting_size": (design.lifting_size - 1, design.lifting_size + 1, 4095),
         }
         for name, values in faults.items():
             for value in values:

@@ -110,7 +110,7 @@ class CoreDriver:
         status = Status.unpack(frame.tuser[-1])
         if not status.iterations:
             return Reply(status, np.zeros(0, np.int16))
-        size = self._lifting_sizes.get(status.tag, design.lanes)
+        size = self._lifting_sizes.get(status.tag, design.lifting_size)
         bits = design.fixed_point.posterior_bits if design.soft_output else 1
         return Reply(status, design.framing.unpack_message(frame.tdata, size, bits).ravel())
 

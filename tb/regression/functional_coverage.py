@@ -108,9 +108,9 @@ _DESIGN_ITEMS = (
     _cases(
         "lifting_size",
         "Z above 32, a power of two, odd, even",
-        wide=lambda design: design.lanes > 32,
-        power_of_two=lambda design: design.lanes.bit_count() == 1,
-        odd=lambda design: design.lanes % 2,
+        wide=lambda design: design.lifting_size > 32,
+        power_of_two=lambda design: design.lifting_size.bit_count() == 1,
+        odd=lambda design: design.lifting_size % 2,
         even=lambda design: True,
     ),
     _setting("channel_bits", "Each channel word length", range(3, 8)),
@@ -132,10 +132,12 @@ _DESIGN_ITEMS = (
     _cases(
         "stream_lanes",
         "A beat of a whole column, of one value, of a divisor of Z, of no divisor",
-        column=lambda design: _has(design, "stream_lanes") and design.beat_lanes == design.lanes,
+        column=lambda design: (
+            _has(design, "stream_lanes") and design.beat_lanes == design.lifting_size
+        ),
         one=lambda design: design.beat_lanes == 1,
         divisor=lambda design: (
-            _has(design, "stream_lanes") and design.lanes % design.beat_lanes == 0
+            _has(design, "stream_lanes") and design.lifting_size % design.beat_lanes == 0
         ),
         ragged=lambda design: _has(design, "stream_lanes"),
     ),
@@ -203,7 +205,7 @@ _FRAME_ITEMS = (
         "smaller",
         "A frame of smaller ω or Z than the core is built for",
         coupling_width=lambda f: f.code and f.code.coupling_width < f.design.coupling_width,
-        lifting_size=lambda f: f.code and f.code.lifting_size < f.design.lanes,
+        lifting_size=lambda f: f.code and f.code.lifting_size < f.design.lifting_size,
     ),
     _cases(
         "saturation",

@@ -197,7 +197,7 @@ def design_facts(design: Design) -> dict[str, Any]:
         "architecture": design.architecture,
         "layer_stages": design.stages,
         "codes": len(design.codes),
-        "lifting_size": design.lanes,
+        "lifting_size": design.lifting_size,
         "coupling_width": design.coupling_width,
         "length": max(code.coupling_length for code in design.codes),
         "channel_bits": fixed.channel_bits,

@@ -40,7 +40,7 @@ class ParityUnit(wiring.Component):
         self.columns = max(map(stored_columns, design.codes))
         column = index_shape(self.columns)
         self.term = StructLayout(
-            {"adds": 1, "column": column, "shift": index_shape(design.lanes)}
+            {"adds": 1, "column": column, "shift": index_shape(design.lifting_size)}
             | {"stores": 1, "target": column, "emits": 1}
         )
         super().__init__(
@@ -57,18 +57,18 @@ class ParityUnit(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m, design, lanes = Module(), self.design, self.design.beat_lanes
-        size = resized(self.block.lifting_size, range(design.lanes + 1))
+        size = resized(self.block.lifting_size, range(design.lifting_size + 1))
         advance = Signal()
         reading = self._reduced(m, self._fetched(m, advance), size, advance)
         turning = self._stage(m, "turning", reading, advance)
         adding = self._stage(m, "adding", turning, advance)
         ending = self._stage(m, "ending", adding, advance)
-        word = Signal(design.lanes)
-        turned = Signal(design.lanes)
-        addend, total = state(design.lanes, "addend"), state(design.lanes, "total")
+        word = Signal(design.lifting_size)
+        turned = Signal(design.lifting_size)
+        addend, total = state(design.lifting_size, "addend"), state(design.lifting_size, "total")
         m.submodules.shifter = self.library.place(
             "shifter",
-            partial(Shifter, self.library, design.lanes, 1, variable=True),
+            partial(Shifter, self.library, design.lifting_size, 1, variable=True),
             word=word,
             amount=turning.shift,
             size=size,
@@ -80,7 +80,9 @@ class ParityUnit(wiring.Component):
             m.d.sync += total.eq(kept ^ mask(addend, adding.adds))
 
         # One register gathers each message column, and later holds each parity column.
-        beats = [state(lanes, f"beat_{number}") for number in range(-(-design.lanes // lanes))]
+        beats = [
+            state(lanes, f"beat_{number}") for number in range(-(-design.lifting_size // lanes))
+        ]
         beat = Signal(index_shape(len(beats)))
         stored = state(self.term["column"].shape, "stored")
         gathered = Signal()
@@ -112,7 +114,7 @@ class ParityUnit(wiring.Component):
             read_data=word,
             write_enable=gathered | advance & ending.stores,
             write_address=Mux(gathered, stored, ending.target),
-            write_data=Mux(gathered, Cat(beats)[: design.lanes], total),
+            write_data=Mux(gathered, Cat(beats)[: design.lifting_size], total),
         )
         return m
 

@@ -1,4 +1,4 @@
-"""The files in 0.1/ were written by release 0.1, through record.py. They are never edited."""
+"""Each folder here was written by that release, through record.py, and is never edited."""
 
 import json
 import shlex
@@ -7,20 +7,38 @@ from pathlib import Path
 
 import pytest
 
-FILES = Path(__file__).parent / "0.1"
+RELEASES = sorted(path for path in Path(__file__).parent.glob("*.*") if path.is_dir())
 
 
 def pytest_generate_tests(metafunc):
-    """`@pytest.mark.recorded(name)` runs a test for each `entry` of that file, with its `then`."""
+    """A test runs for each `release`, and under `@pytest.mark.recorded(name)` for each `entry`.
+
+    The entries of a JSON file come with their value, `then`; those of a pattern are its files.
+    """
     if mark := metafunc.definition.get_closest_marker("recorded"):
-        entries = json.loads((FILES / mark.args[0]).read_text())
-        metafunc.parametrize(("entry", "then"), entries.items(), ids=list(entries))
+        cases = {
+            f"{release.name} {entry}": (release, entry, then)
+            for release in RELEASES
+            for entry, then in entries(release, mark.args[0]).items()
+        }
+        if mark.kwargs.get("newest_only"):
+            newest = {entry: release for release, entry, _ in cases.values()}
+            cases = {name: case for name, case in cases.items() if newest[case[1]] == case[0]}
+        metafunc.parametrize(("release", "entry", "then"), cases.values(), ids=list(cases))
+    elif "release" in metafunc.fixturenames:
+        metafunc.parametrize("release", RELEASES, ids=lambda path: path.name)
+
+
+def entries(release, name):
+    if "*" in name:
+        return {path.name.split(".")[0]: path for path in sorted(release.glob(name))}
+    return json.loads((release / name).read_text()) if (release / name).exists() else {}
 
 
 @pytest.fixture
-def old(tmp_path, monkeypatch):
+def old(release, tmp_path, monkeypatch):
     """The working folder, which is a copy of the release's files."""
-    monkeypatch.chdir(shutil.copytree(FILES, tmp_path / "old"))
+    monkeypatch.chdir(shutil.copytree(release, tmp_path / "old"))
     return Path.cwd()
 
 

@@ -1,17 +1,17 @@
-"""Programs and scripts that were written against release 0.1 keep working."""
+"""Programs and scripts that were written against a release keep working."""
 
 import inspect
 import json
 import pkgutil
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pytest
-import typer
 
-from esrl.cli.main import app
+from esrl.cli.reference import all_commands
+from esrl.model.decoding.check_rules import RULES
 
-EXAMPLES = sorted((Path(__file__).parent / "0.1" / "examples").iterdir())
 # The keys of these objects are data: the coverage bins.
 FREE = {"plan"}
 # The files that a command writes and none reads, with the name that they were kept under.
@@ -39,9 +39,17 @@ def lost_from_files(line):
             yield from lost_keys(then, now, name)
 
 
-@pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)
-def test_the_manuals_examples_run(example, old):
-    exec(example.read_text(), {})
+@pytest.mark.slow
+@pytest.mark.recorded("examples/*")
+def test_the_manuals_examples_run(old, entry, then):
+    with patch.dict(RULES):
+        exec(then.read_text(), {"__name__": __name__})
+
+
+@pytest.mark.recorded("members.json")
+def test_a_class_keeps_its_members(release, entry, then):
+    kind = pkgutil.resolve_name(f"esrl:{entry}")
+    assert set(then) - {*dir(kind), *getattr(kind, "__dataclass_fields__", ())} == set()
 
 
 def test_functions_take_their_arguments_by_the_same_names_and_places(old):
@@ -55,9 +63,9 @@ def test_functions_take_their_arguments_by_the_same_names_and_places(old):
 
 
 def test_options_keep_their_names_and_defaults(old):
-    commands, released = typer.main.get_command(app).commands, Path("options.json").read_text()
+    commands, released = all_commands(), Path("options.json").read_text()
     for entry, then in (options := json.loads(released)).items():
-        command, flag = entry.split()
+        command, flag = entry.rsplit(" ", 1)
         if flag.isdecimal():
             continue  # An argument: the recorded command lines give each.
         now = next((o for o in commands[command].params if flag in o.opts), None)
@@ -65,11 +73,12 @@ def test_options_keep_their_names_and_defaults(old):
         assert now.required <= then["required"] and now.multiple >= then["multiple"], entry
         # None leaves the default to the library, and the recorded values check that.
         assert now.default is None or then["default"] in (None, str(now.default)), entry
-    for command in {entry.split()[0] for entry in options}:
+    for command in {entry.rsplit(" ", 1)[0] for entry in options}:
         needed = [o.opts[0] for o in commands[command].params if o.required and o.opts[0][0] == "-"]
         assert {f"{command} {flag}" for flag in needed} <= options.keys()
 
 
+@pytest.mark.slow
 @pytest.mark.recorded("values.json")
 def test_a_seeded_command_prints_the_same_values(printed, changes, entry, then):
     assert changes(then, printed(entry)) == []
@@ -79,7 +88,9 @@ def test_a_seeded_command_prints_the_same_values(printed, changes, entry, then):
             assert np.array_equal(np.load(name), np.load(f"frames/{name}"))
 
 
-@pytest.mark.recorded("keys.json")
+# A release has all the keys of those before it.
+@pytest.mark.slow
+@pytest.mark.recorded("keys.json", newest_only=True)
 def test_a_command_prints_the_same_keys(printed, entry, then):
     # `regress` must open the old checkpoint, and run its design again on today's Verilog.
     checkpoint = Path("results/regress.json").rename("regress.json")

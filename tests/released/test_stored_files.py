@@ -1,4 +1,4 @@
-"""What release 0.1 stored opens whole, and its interrupted runs end as they would have."""
+"""What a release stored opens whole, and its interrupted runs end as they would have."""
 
 import hashlib
 import json
@@ -13,7 +13,7 @@ from esrl.model.construction.spec import Specification, read_specification
 from esrl.model.link.results import failing_frames, read_results
 from esrl.model.support.checkpoint import Checkpoint
 from esrl.model.support.errors import EsrlError
-from esrl.study import curves
+from esrl.study import block_codes, curves
 from esrl.study.results import StudyResults
 
 
@@ -27,6 +27,13 @@ def code_facts(code):
     }
 
 
+def unpacked(path):
+    """The large files are kept compressed."""
+    if not path.exists():
+        path.write_bytes(lzma.decompress(Path(f"{path}.xz").read_bytes()))
+    return path
+
+
 @pytest.mark.recorded("codes.json")
 def test_a_code_keeps_its_matrices_and_plans(old, entry, then):
     assert code_facts(load_code(entry)) == then
@@ -38,48 +45,61 @@ def test_a_design_file_keeps_its_settings(old, changes, entry, then):
     assert changes(then, asdict(design) | {"codes": list(map(code_facts, design.codes))}) == []
 
 
+@pytest.mark.slow
 @pytest.mark.recorded("campaigns.json")
 def test_a_campaign_opens_whole_and_resumes_to_the_same_counts(printed, changes, entry, then):
-    path = Path("campaigns", f"{entry}.json")
+    path = unpacked(Path("campaigns", f"{entry}.json"))
     stored = json.loads(path.read_text())["points"]
     points = read_results(path)[1].sorted_points()
     assert [(p.frames, p.bit_errors, list(p.failures)) for p in points] == [
         (p["frames"], p["bit_errors"], p["failures"]) for p in stored
     ]
-    assert len(failing_frames(path, 1).origins) == 1
+    if any(point.failures for point in points):
+        assert len(failing_frames(path, 1).origins) == 1
     now = printed(f"{then['command']} --checkpoint {path}")["points"]
     assert changes(then["points"], now) == []
 
 
-@pytest.mark.parametrize("objective", ["threshold", "iterations"])
-def test_a_construction_resumes_to_the_same_code(esrl, old, objective):
-    out = Path("constructions", f"{objective}.json")
-    then = code_facts(load_code(out))
+@pytest.mark.slow
+@pytest.mark.recorded("comparisons.json")
+def test_a_comparison_resumes_to_the_same_points(printed, changes, entry, then):
+    path = Path("comparisons/page.checkpoint.json")
+    facts = json.loads(path.read_text())["facts"]
+    assert changes(then, printed(entry)) == []
+    assert facts and all(fact in json.loads(path.read_text())["facts"] for fact in facts)
+
+
+@pytest.mark.slow
+@pytest.mark.recorded("constructions/*.spec.json")
+def test_a_construction_resumes_to_the_same_code(esrl, old, entry, then):
+    out = Path("constructions", f"{entry}.json")
+    due = code_facts(load_code(out))
     out.unlink()
     status, _, err = esrl("construct", out.with_suffix(".spec.json"), "--out", out, "--workers", 1)
     assert status == 0 and "resuming" in err
-    assert code_facts(load_code(out)) == then
+    assert code_facts(load_code(out)) == due
 
 
-def test_a_checkpoint_takes_a_later_setting_at_its_default(old):
+@pytest.mark.recorded("constructions/*.spec.json")
+def test_a_checkpoint_takes_a_later_setting_at_its_default(old, entry, then):
     @dataclass(frozen=True, kw_only=True)
     class Later(Specification):
         novelty: tuple[int, ...] = (1, 2)
 
-    settings = asdict(read_specification(Path("constructions/threshold.spec.json")))
-    path = Path("constructions/threshold.checkpoint.json")
+    settings = asdict(read_specification(then))
+    path = Path("constructions", f"{entry}.checkpoint.json")
     assert Checkpoint(Later(**settings), path).resumed
     with pytest.raises(EsrlError, match=r"novelty = \[1, 2\], not \[3\]"):
         Checkpoint(Later(**settings, novelty=(3,)), path)
 
 
 def test_every_curve_and_fact_of_the_study_still_counts(old):
-    (path := old / "study.json").write_bytes(
-        lzma.decompress((old / "results/study.json.xz").read_bytes())
-    )
-    stored = StudyResults.read(path)
+    stored = StudyResults.read(unpacked(old / "results/study.json"))
     counted = {series.name for series, _ in curves.schedule() if stored.points(series)}
-    assert counted == stored.curves.keys()
+    compared = {name for name in stored.curves if name.split("/")[0] in block_codes.CODES}
+    assert counted == stored.curves.keys() - compared
+    if compared:
+        assert not [row for row in block_codes.gain_table(stored)[1] if "–" in row]
     for name, (_, value) in stored.facts.items():
         kind, _, subject = name.partition("/")
         if kind in ("harq", "thresholds"):

@@ -18,6 +18,7 @@ from esrl.study.results import StudyResults
 
 
 def code_facts(code):
+    code = code.flattened
     tables = [table.tolist() for table in (code.shifts, code.spread, code.tail_shifts)]
     plans = [code.pruned(rows).plan.to_json() for rows in code.row_counts]
     facts = {"bits": [code.info_bits, code.sent_bits, code.code_bits], "Z": code.lifting_size}

@@ -6,6 +6,8 @@ from .api.cores import Delivery as Delivery
 from .api.cores import generate as generate
 from .api.cores import run as run
 from .api.plotting import plot as plot
+from .comparison.comparison import Comparison as Comparison
+from .comparison.comparison import compare as compare
 from .delivery.folder import deliver as deliver
 from .designs.catalog import load_code as load_code
 from .designs.catalog import load_design as load_design

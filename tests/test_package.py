@@ -23,9 +23,21 @@ MAY_IMPORT = {
     "designs": {"model", "hw"},
     "esrl/delivery": {"model", "hw", "tb", "synth"},
     "esrl/report": {"model", "hw", "tb", "synth", "delivery"},
-    "esrl/study": {"model", "hw", "synth", "designs", "report"},
+    "esrl/comparison": {"model", "hw", "synth", "report"},
+    "esrl/study": {"model", "hw", "synth", "designs", "report", "comparison"},
     "esrl/api": {"model", "hw", "tb", "synth", "designs", "delivery", "report"},
-    "esrl/cli": {"model", "hw", "tb", "synth", "designs", "delivery", "report", "study", "api"},
+    "esrl/cli": {
+        "model",
+        "hw",
+        "tb",
+        "synth",
+        "designs",
+        "delivery",
+        "report",
+        "comparison",
+        "study",
+        "api",
+    },
 }
 TOPS = sorted({name.split("/")[0] for name in MAY_IMPORT})
 

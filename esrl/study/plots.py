@@ -5,9 +5,8 @@ from dataclasses import replace
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from esrl.comparison.page import cost_figure
 from esrl.model.curves.curve import ErrorCurve
-from esrl.model.link.results import curve_point
-from esrl.report.comparison import comparison_figure
 from esrl.report.curve_plots import draw_error_rates
 from esrl.study import block_codes
 from esrl.study import curves as study
@@ -27,7 +26,7 @@ def study_figures(results: StudyResults) -> dict[str, Figure]:
 def _block_codes(results: StudyResults) -> Figure:
     both = map(block_codes.comparison, ("sequences", "twenty"))
     points = [point for each in both for point in each.points(results, cycles=False)]
-    return comparison_figure([point for point in points if point["rate"] == points[-1]["rate"]])
+    return cost_figure([point for point in points if point.rate == points[-1].rate])
 
 
 def _panels(rows: int, columns: int) -> tuple[Figure, list[Axes]]:
@@ -38,10 +37,10 @@ def _panels(rows: int, columns: int) -> tuple[Figure, list[Axes]]:
 def _draw(axes: Axes, results: StudyResults, title: str, curves: dict[str, Series]) -> None:
     drawn = []
     for label, series in curves.items():
-        # A search also leaves points at which every frame fails, and probes that it gave up.
-        points = [p for p in results.points(series) if p.frame_errors >= 10 and p.fer < 1]
-        link = results.link(series)
-        drawn.append(ErrorCurve(label, [curve_point(link, point) for point in points if link]))
+        if link := results.link(series):
+            drawn.append(results.error_curve(series.name, link, label, study.ERRORS))
+        else:
+            drawn.append(ErrorCurve(label, []))
     draw_error_rates(axes, drawn, title=title)
     axes.minorticks_off()
 

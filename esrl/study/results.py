@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import ClassVar, Self
 
+from esrl.comparison.store import ResultStore
 from esrl.designs.catalog import DATA
 from esrl.model.analysis.capacity import capacity_limit_db
 from esrl.model.analysis.rca import Evolution
@@ -23,7 +24,6 @@ from esrl.model.support.workers import Workers
 from esrl.study import block_codes
 from esrl.study import curves as study
 from esrl.study.curves import Series
-from esrl.study.ledger import Ledger
 
 STORED = DATA / "results" / "study.json"
 STANDARD = "nr-bg1-z384"
@@ -34,7 +34,7 @@ class _TimeIsUpError(Exception):
 
 
 @dataclass
-class StudyResults(Ledger):
+class StudyResults(ResultStore):
     """Curves, and ``facts``: searched plans, thresholds and HARQ runs. Both by name."""
 
     kind: ClassVar[str] = "esrl-study"

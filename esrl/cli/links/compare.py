@@ -11,7 +11,6 @@ from esrl.cli.links import options
 from esrl.cli.shared import common
 from esrl.cli.shared.code_options import SEVERAL
 from esrl.model.support.errors import EsrlError
-from esrl.report.tables import comparison_table, comparison_title
 
 
 def compare(
@@ -59,22 +58,12 @@ def compare(
 
     Run the same command again to resume it, or with more codes, rates or iterations to add them.
     """
-    from esrl.model.support.files import check_file
-    from esrl.model.support.locks import claimed
-    from esrl.model.support.publish import publish_beside
+    from esrl.comparison import comparison
+    from esrl.comparison.points import by_rate, point_table
     from esrl.model.support.workers import open_workers
-    from esrl.report.comparison import comparison_csv, render_comparison
-    from esrl.study.comparison.comparison import Comparison
-    from esrl.study.comparison.cores import Process
-    from esrl.study.ledger import Ledger
 
-    if out.suffix.lower() != ".html" or out.is_dir():
-        raise EsrlError(f"--out {out} must be a file that ends in .html")
-    table, saved = out.with_suffix(".csv"), out.with_suffix(".checkpoint.json")
     if len(set(sources)) < max(len(sources), 2):
         raise EsrlError("give two or more different codes to compare")
-    if (liberty or dont_use) and not hardware:
-        raise EsrlError("--liberty and --dont-use need --hardware")
     if effort is not None and tuning.lower() == "none":
         raise EsrlError("--effort is that of the tuning, and --tuning is none")
     if not re.fullmatch(r"[0-9]{1,6}([,\s]+[0-9]{1,6})*", iterations.strip()):
@@ -83,43 +72,44 @@ def compare(
     try:
         codes += map(common.open_code, sources[1:])
     except EsrlError as error:
-        hint = ". Only the first code takes such options, so `esrl export` this one to JSON"
-        raise EsrlError(f"{error}{hint * (' --' in str(error))}") from None
+        if " --" not in str(error):
+            raise
+        hint = "Only the first code takes such options, so `esrl export` this one to JSON"
+        raise EsrlError(f"{error}. {hint}") from None
     names = [code.name for code in codes]
-    comparison = Comparison(
-        codes=dict(zip(names if len(set(names)) == len(names) else sources, codes, strict=True)),
-        rates=tuple(common.parse_rate(part) for text in rate or () for part in text.split(",")),
-        iterations=tuple(map(int, re.findall("[0-9]+", iterations))),
-        tuning=tuning.lower(),
-        algorithm=decoder.lower(),
-        modulation=options.plain_name(modulation),
-        channel=channel.lower(),
-        target_fer=target_fer,
-        errors=errors,
-        effort=1.0 if effort is None else effort,
-        seed=seed,
-        process=Process(liberty, dont_use or ()) if hardware else None,
-    )
-    for near in comparison.rates:
+    rates = [common.parse_rate(part) for text in rate or () for part in text.split(",")]
+    for near in rates:
         common.chosen_rows(codes[0], None, near)  # It remarks on a rate that is far off.
-    check_file(out)
-    check_file(table)
-    with claimed(saved):
-        ledger = Ledger.read(saved) if saved.exists() else Ledger(saved)
-        if saved.exists():
-            common.stderr.print(f"resuming from {saved}", soft_wrap=True)
-        with open_workers(workers, scheduler) as pool, common.progress_bar() as progress:
-            comparison.run(ledger, pool, progress)
-            progress("Drawing the page", None)
-            summary = comparison.summary(ledger)
-            files = {out.name: render_comparison(summary), table.name: comparison_csv(summary)}
-    with common.warnings_shown():
-        publish_beside(out, files)
+    _, table = comparison.page_files(out)
+    if (saved := out.with_suffix(".checkpoint.json")).exists():
+        common.stderr.print(f"resuming from {saved}", soft_wrap=True)
+    with open_workers(workers, scheduler) as pool, common.progress_bar() as progress:
+        found = comparison.compare(
+            dict(zip(names if len(set(names)) == len(names) else sources, codes, strict=True)),
+            rates=rates,
+            iterations=[int(count) for count in re.findall("[0-9]+", iterations)],
+            tuning=tuning.lower(),
+            algorithm=decoder.lower(),
+            modulation=options.plain_name(modulation),
+            channel=channel.lower(),
+            target_fer=target_fer,
+            errors=errors,
+            effort=1.0 if effort is None else effort,
+            hardware=hardware,
+            liberty=liberty,
+            dont_use=dont_use or (),
+            seed=seed,
+            checkpoint=saved,
+            workers=pool,
+            progress=progress,
+        )
+        progress("Drawing the page", None)
+        with common.warnings_shown():
+            found.save(out)
     if as_json:
-        common.print_json({**summary, "files": [str(out), str(table), str(saved)]})
+        common.print_json({**found.to_json(), "files": [str(out), str(table), str(saved)]})
         return
-    common.stdout.print(comparison_title(summary), soft_wrap=True)
-    for matched in dict.fromkeys(point["matched_rate"] for point in summary["points"]):
-        points = [point for point in summary["points"] if point["matched_rate"] == matched]
-        common.print_table(*comparison_table(points), f"Rate {matched:.3f}")
+    common.stdout.print(found.setup.title, soft_wrap=True)
+    for matched, points in by_rate(found.points).items():
+        common.print_table(*point_table(points, hardware), f"Rate {matched:.3f}")
     common.stdout.print(f"Wrote {out} and {table}", soft_wrap=True)

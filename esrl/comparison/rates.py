@@ -13,6 +13,7 @@ def at_rate(code: Code, rate: float) -> Code:
 
     As in TS 38.212 those are the last ones that it sends, in each batch. One column may go at most.
     """
+    code = code.flattened
     wanted = round(code.info_bits / rate)
     members = map(code.pruned, code.row_counts)
     member = next((each for each in members if each.sent_bits >= wanted), code)

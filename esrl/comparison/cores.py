@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from esrl import hw, synth
+from esrl.comparison.points import CORE_FIGURES
 from esrl.hw.assembly.building import build_decoder
 from esrl.hw.assembly.tuning import design_for
 from esrl.model.link.channels.modulation import BITS_PER_SYMBOL
@@ -15,8 +16,6 @@ from esrl.model.support.progress import Progress
 from esrl.synth.cells.library import Liberty, load_library
 from esrl.synth.flow import synthesise
 from esrl.synth.power.workload import Workload
-
-FIGURES = "gate_equivalents", "clock_mhz", "gbps", "gbps_per_million_gates", "pj_per_bit"
 
 
 @dataclass(frozen=True)
@@ -43,4 +42,4 @@ class Process:
             power=Workload(ebn0_db=round(ebn0_db, 2) if binary else None, seed=link.seed),
             progress=progress,
         ).to_json()
-        return {key: found[key] for key in FIGURES}
+        return {key: found[key] for key in CORE_FIGURES}

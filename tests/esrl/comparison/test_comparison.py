@@ -6,6 +6,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from esrl.comparison import plans
+from esrl.comparison.comparison import compare
+from esrl.comparison.page import curves_figure
+from esrl.comparison.rates import at_rate, common_rates
+from esrl.comparison.setup import ComparisonSetup
+from esrl.comparison.store import ResultStore
 from esrl.designs.catalog import load_code
 from esrl.model.codes.plan import LayerPlan
 from esrl.model.decoding.decoder import Decoder
@@ -15,10 +21,6 @@ from esrl.model.link.link import Link
 from esrl.model.support.errors import EsrlError
 from esrl.model.support.workers import open_workers
 from esrl.study import block_codes
-from esrl.study.comparison import plans
-from esrl.study.comparison.comparison import Comparison
-from esrl.study.comparison.rates import at_rate, common_rates
-from esrl.study.ledger import Ledger
 from esrl.study.results import StudyResults
 
 CODES = "wifi-648-r34", "nr-bg1-z22"
@@ -57,7 +59,7 @@ def test_the_first_code_sets_the_rates():
 
 def test_shorter_codes_send_several_blocks_a_frame():
     codes = {name: load_code(name) for name in ("esrl-z39", "nr-bg1-z40")}
-    entries = Comparison(codes=codes, iterations=(5,)).entries
+    entries = ComparisonSetup(codes=codes, iterations=(5,)).entries
     assert [entry.link.blocks for entry in entries] == [1, 10]
 
 
@@ -95,13 +97,27 @@ def test_tuning_gains_within_the_work_of_plain_iterations(esrl, modulation):
     assert sum(p["ebn0_db"] for p in tuned[2:]) < sum(p["ebn0_db"] for p in plain[2:]) - 0.25
 
 
+def test_two_hundred_iterations_are_tuned_too_and_each_point_has_its_curve():
+    code = load_code(CODES[0])
+    quick = {"target_fer": 0.1, "errors": 40, "effort": 0.05, "workers": 1}
+    found = compare([code, code], iterations=(2, 200), **quick)
+    few, many, _, again = found.points
+    assert (many.edge_updates, again.code) == (200 * len(code.edges), f"{code.name} (2)")
+    assert many.ebn0_db < few.ebn0_db - 0.3 and again.gap_db == 0
+    panels = curves_figure([few, many], 0.1).axes
+    for axes, point in zip(panels, (few, many), strict=True):
+        ebn0_db, fer = axes.lines[0].get_xydata().T
+        assert ebn0_db[0] <= point.ebn0_db <= ebn0_db[-1] and fer[0] > 0.1
+    assert not list(Path().iterdir())
+
+
 def test_the_page_and_the_table_keep_a_name_as_text(esrl):
     name = "=<b>$x$"
     write_profile(replace(load_code(CODES[0]), name=name), Path("mine.json"))
     arguments = "mine.json", CODES[1], *QUICK[:-2], "--tuning", "none", "--workers", 1
     points = points_of(esrl, *arguments, "--out", "out/a.html")
     page = Path("out/a.html").read_text(encoding="utf-8")
-    assert "=&lt;b&gt;$x$" in page and name not in page and page.count("<img") == 1
+    assert "=&lt;b&gt;$x$" in page and name not in page and page.count("<img") == 2
     assert all(f"<td>{point['ebn0_db']:.2f}</td>" in page for point in points)
     rows = list(csv.DictReader(Path("out/a.csv").read_text(encoding="utf-8").splitlines()))
     assert [float(row["ebn0_db"]) for row in rows] == [point["ebn0_db"] for point in points]
@@ -110,15 +126,15 @@ def test_the_page_and_the_table_keep_a_name_as_text(esrl):
 
 def test_an_interrupted_run_ends_as_one_on_a_cluster_does(esrl, monkeypatch, tmp_path):
     distributed = pytest.importorskip("distributed")
-    arguments, save, saves = (*CODES, *QUICK, "--iterations", 2), Ledger.save, []
+    arguments, save, saves = (*CODES, *QUICK, "--iterations", 2), ResultStore.save, []
 
-    def save_then_stop(ledger):
-        save(ledger)
-        saves.append(ledger)
+    def save_then_stop(store):
+        save(store)
+        saves.append(store)
         if len(saves) == 4:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(Ledger, "save", save_then_stop)
+    monkeypatch.setattr(ResultStore, "save", save_then_stop)
     assert esrl("compare", *arguments, "--workers", 1)[0] != 0
     assert [path.name for path in Path().iterdir()] == ["comparison.checkpoint.json"]
     resumed, count = points_of(esrl, *arguments, "--workers", 1), len(saves)
@@ -164,7 +180,7 @@ def test_hardware_adds_the_figures_of_a_core_for_each_point(esrl):
         ((*CODES, CODES[0]), "two or more different"),
         (("wifi-648-r12", "wifi-648-r56"), "cannot be matched"),
         ((*CODES, "--iterations", "3,x"), "list of counts"),
-        ((*CODES, "--iterations", 33), "use 1 to 32"),
+        ((*CODES, "--iterations", 10_001), "use 1 to 10,000"),
         ((*CODES, "--rate", 2), "between 0 and 1"),
         ((*CODES, "--tuning", "some"), "use sequences, order, none"),
         ((*CODES, "--tuning", "none", "--effort", 2), "--tuning is none"),
@@ -182,7 +198,7 @@ def test_bad_input_is_refused_before_any_work(esrl, arguments, cause):
 @pytest.mark.parametrize("name", block_codes.SETTINGS)
 def test_the_study_holds_its_comparisons_and_the_simulator_gives_their_counts(name):
     results, comparison = StudyResults.read(), block_codes.comparison(name)
-    assert all(point["frames"] for point in comparison.points(results, cycles=False))
+    assert all(point.frames for point in comparison.points(results, cycles=False))
     link = comparison.link(comparison.entries[0], results)
     [curve] = [curve for stored, curve in results.curves.values() if stored == link.fingerprint][:1]
     point = min((p for p in curve.sorted_points() if 0 < p.fer < 1), key=lambda p: p.frames)

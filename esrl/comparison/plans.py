@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from esrl.model.codes.code import Code
+from esrl.model.codes.plan import MAX_PASSES
 from esrl.model.construction.blocks.bit_levels import level_count
 from esrl.model.link.campaign import Campaign
 from esrl.model.link.channels.modulation import BITS_PER_SYMBOL
@@ -25,7 +26,18 @@ TUNINGS = ("sequences", "order", "none")
 
 # A search's time grows with the square of the iterations, and what it can gain shrinks.
 _FULL_EFFORT_ITERATIONS = 6
-_DEEPEST_CHOICE, _CHOICE_ERRORS, _ROUGH_ERRORS = 1e-3, 60, 15
+# A longer run than a plan can describe takes the order and the scales that suit so many.
+_LONG_RUN_ITERATIONS = 20
+_LEAST_EFFORT = 0.01
+# Where a frame fails, about so many of its bits are wrong or nearly so.
+_BITS_PER_FAILURE = 20
+_AIMED_BIT_ERRORS = 1e-7, 1e-3
+# Plans are measured at no lower a frame error rate, since their order has settled by then.
+_DEEPEST_CHOICE = 1e-3
+# The errors that are expected of a plan there, and those of each point on the way.
+_CHOICE_ERRORS, _ROUGH_ERRORS = 60, 15
+# A point is given up after so many times the frames that the target would take.
+_PATIENCE = 20
 
 
 def edge_updates(code: Code, iterations: int) -> int:
@@ -48,22 +60,24 @@ def proposals(link: Link, tuning: str, target_fer: float, effort: float) -> list
 
     None takes more edge updates than the plain iterations do.
     """
-    code, iterations, rows = link.code, link.settings.iterations, [link.code.rows]
+    code, settings, rows = link.code, link.settings, [link.code.rows]
+    if settings.iterations > MAX_PASSES:
+        settings, tuning = replace(settings, iterations=_LONG_RUN_ITERATIONS), "order"
+    iterations = settings.iterations
     usual = Budget(
         iterations=iterations,
         modulation=link.modulation,
-        effort=max(effort * min(_FULL_EFFORT_ITERATIONS / iterations, 1), 0.01),
+        effort=max(effort * min(_FULL_EFFORT_ITERATIONS / iterations, 1), _LEAST_EFFORT),
         seed=link.seed,
     )
-    # Where a frame fails, some twenty of its bits are wrong or nearly so.
-    errors = float(np.clip(20 * target_fer / link.info_bits, 1e-7, 1e-3))
+    errors = float(np.clip(_BITS_PER_FAILURE * target_fer / link.info_bits, *_AIMED_BIT_ERRORS))
     aimed, work = replace(usual, bit_error_rate=errors), iterations * len(code.edges)
     whole = replace(aimed, whole_iterations=True)
     ordered = search_plans(replace(code, plans={}), whole, rows)
     if level_count(link.modulation) > 1:
         with suppress(EsrlError):  # A matrix too large for the search keeps its order of columns.
             ordered = map_columns(
-                ordered, link.modulation, link.settings, rows, effort=usual.effort, seed=link.seed
+                ordered, link.modulation, settings, rows, effort=usual.effort, seed=link.seed
             )
             ordered = search_plans(ordered, whole, rows)
     found = [ordered]
@@ -82,7 +96,7 @@ def proposals(link: Link, tuning: str, target_fer: float, effort: float) -> list
 def search(campaign: Campaign, target_fer: float, errors: int) -> Crossing | None:
     """Where a link meets an error rate; None if it stays above it."""
     link = campaign.link
-    stop = StopRule(errors, min(round(20 * errors / target_fer), StopRule().frames))
+    stop = StopRule(errors, min(round(_PATIENCE * errors / target_fer), StopRule().frames))
     bits = link.rate * BITS_PER_SYMBOL[link.modulation]
     # Shannon's limit is below every waterfall, and the points before one cost next to nothing.
     start_db = round(10 * np.log10((2**bits - 1) / bits) + 1, 1)

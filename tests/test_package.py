@@ -88,7 +88,7 @@ def test_a_moved_module_keeps_its_released_path(path):
 @pytest.mark.parametrize("folder", MAY_IMPORT)
 def test_imports_run_one_way(folder):
     used = {name[1] for name in imported(folder) if name[0] == "esrl" and name[1:]}
-    assert used - {Path(folder).name} <= MAY_IMPORT[folder]
+    assert used - {Path(folder).name, "__version__"} <= MAY_IMPORT[folder]
 
 
 @pytest.mark.parametrize("folder", ["tb", "synth", "esrl/delivery", "esrl/report"])

@@ -1,18 +1,19 @@
 """A core as a circuit of standard cells and macros: its netlist, area and clock."""
 
 from collections import Counter
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 from esrl.hw.rtl.library import Memory
 from esrl.model.support.progress import Progress, no_progress
-from esrl.synth.blocks import costs_by_block, tabulate
 from esrl.synth.cells import sram
 from esrl.synth.cells.wires import OWN_MODEL, WIRE_LOAD
+from esrl.synth.mapping.blocks import costs_by_block
 from esrl.synth.mapping.kit import Kit
 from esrl.synth.mapping.modules import MappedModule, map_core
 from esrl.synth.mapping.structural import structural_file
 from esrl.synth.mapping.trees import TREE_CELL, Trees
+from esrl.synth.results import ChipBlock, ChipSize
 from esrl.synth.timing.analysis import Timing, analyse_timing
 from esrl.synth.timing.handover import timing_files
 
@@ -43,27 +44,32 @@ class Circuit:
             used.update({cell: module.copies * n for cell, n in cells if cell in kit.library.cells})
         return {name: structural_file(self.netlists), **timing_files(kit, name, used, period)}
 
-    def summary(self) -> tuple[dict[str, Any], list[dict[str, Any]]]:
-        """The whole core's figures, and those of each block."""
-        library = self.kit.library
-        blocks, totals = tabulate(self._costs(), ("gate_equivalents", "flip_flops", "memory_bits"))
-        for row in (*blocks, totals):
-            row["area_mm2"] = row["gate_equivalents"] * library.gate_area / 1e6
-        in_memory = sum(block["gate_equivalents"] for block in blocks if block["memory_bits"])
+    def size(self) -> ChipSize:
+        library, blocks = self.kit.library, []
+        for name, costs in self._costs().items():
+            gates, flip_flops = round(costs["gate_equivalents"]), round(costs["flip_flops"])
+            mm2 = gates * library.gate_area / 1e6
+            blocks.append(ChipBlock(name, gates, flip_flops, costs["memory_bits"], mm2))
+        gates = sum(block.gate_equivalents for block in blocks)
+        in_memory = sum(block.gate_equivalents for block in blocks if block.memory_bits)
         worst = self.timing.paths[0]
-        return {
-            "library": library.name,
-            "gate_um2": library.gate_area,
-            "fo4_ps": library.fo4_ns * 1e3,
-            **totals,
-            "logic_gate_equivalents": totals["gate_equivalents"] - in_memory,
-            "memory_gate_equivalents": in_memory,
-            "critical_path_fo4": worst.fo4,
-            "clock_mhz": 1e3 / worst.ns,
-            "critical_paths": [asdict(path) for path in self.timing.paths],
-            "transition_violations": self.timing.slow_nets,
-            "capacitance_violations": self.timing.overloaded_nets,
-        }, blocks
+        return ChipSize(
+            library=library.name,
+            gate_um2=library.gate_area,
+            fo4_ps=library.fo4_ns * 1e3,
+            gate_equivalents=gates,
+            flip_flops=sum(block.flip_flops for block in blocks),
+            memory_bits=sum(block.memory_bits for block in blocks),
+            area_mm2=gates * library.gate_area / 1e6,
+            logic_gate_equivalents=gates - in_memory,
+            memory_gate_equivalents=in_memory,
+            critical_path_fo4=worst.fo4,
+            clock_mhz=1e3 / worst.ns,
+            critical_paths=list(self.timing.paths),
+            transition_violations=self.timing.slow_nets,
+            capacitance_violations=self.timing.overloaded_nets,
+            blocks=blocks,
+        )
 
     def _costs(self) -> dict[str, Counter[str]]:
         library, own, trees = self.kit.library, {}, 0.0
@@ -107,7 +113,7 @@ class Circuit:
 
 def build_circuit(kit: Kit, *, flat: bool = False, progress: Progress = no_progress) -> Circuit:
     """Map, buffer and time a core."""
-    modules = map_core(kit.core, "asic", kit=kit, flat=flat, progress=progress)
+    modules = map_core(kit.core, kit, flat=flat, progress=progress)
     netlists = {name: module.netlist for name, module in modules.items()}
     progress("Buffering and timing the netlist", None)
     Trees(netlists, kit.rules).insert(kit.core.top)

@@ -3,47 +3,43 @@
 import hashlib
 import inspect
 import json
+from collections.abc import Sequence
 
 from esrl.hw.seam.core import Core
 from esrl.synth.cells.library import CellLibrary, load_library
+from esrl.synth.devices.balance import ram_styles
+from esrl.synth.devices.families import FAMILIES, Family
 from esrl.synth.mapping import structural, trees
 from esrl.synth.mapping.kit import CONSTRAINT_FILE, LIBERTY_FILE, Kit
-from esrl.synth.mapping.scripts import kept_modules, mapping_script, merged_modules, ram_styles
+from esrl.synth.mapping.scripts import kept_modules, mapping_script, merged_modules
 from esrl.synth.timing.handover import xdc
-
-_FPGA_ENDINGS = {
-    "xilinx": "stat -tech xilinx\nwrite_verilog -noattr {top}_xilinx.v",
-    "ecp5": "flatten\nopt_clean\nstat\nblackbox =A:whitebox\nwrite_json {top}_ecp5.json",
-}
 
 
 def standalone_files(core: Core, library: CellLibrary | None = None) -> dict[str, str]:
     """The scripts and what they read, by file name. The cells are the generic ones by default."""
     files = _asic_files(Kit(core, library or load_library())) | {f"{core.top}.xdc": xdc(core)}
-    return files | fpga_script(core, "xilinx") | fpga_script(core, "ecp5")
+    for family in FAMILIES.values():
+        name = f"{core.top}_{family.target}.ys"
+        files[name] = f"# Run in this folder: yosys -s {name}\n{fpga_script(core, family)}"
+    return files
 
 
-def _mapping(core: Core, target: str) -> str:
-    styles = {} if target == "asic" else ram_styles(core)
+def _mapping(core: Core, target: Kit | Family) -> str:
+    styles = ram_styles(core) if isinstance(target, Family) else {}
     return mapping_script(target, core.top, merged_modules(core), styles, kept_modules(core))
 
 
-def fpga_script(core: Core, target: str) -> dict[str, str]:
-    top = core.top
-    text = f"""\
-# Run in this folder: yosys -s {top}_{target}.ys
-read_verilog -DESRL_FPGA {top}_memories.v
-read_verilog -DESRL_FPGA {top}.v
-{_mapping(core, target)}opt_clean
-{_FPGA_ENDINGS[target].format(top=top)}
-"""
-    return {f"{top}_{target}.ys": text}
+def fpga_script(core: Core, family: Family, sources: Sequence[str] = (), last: str = "") -> str:
+    """``sources`` are the core's own files by default. ``last`` are commands after the mapping."""
+    reads = "".join(f"read_verilog -DESRL_FPGA {n}\n" for n in sources or core.verilog_files())
+    ending = family.ending.format(top=core.top, target=family.target)
+    return f"{reads}{_mapping(core, family)}{last}opt_clean\n{ending}\n"
 
 
 def _asic_files(kit: Kit) -> dict[str, str]:
     top = kit.core.top
     external = "".join(f"-DEXTERNAL_{name} " for name in kit.macros)
-    gate = f"blackbox {kit.clock_gate}\n" * bool(kit.clock_gate)
+    gate = f"blackbox {kit.clock_gate}\n" if kit.clock_gate else ""
     script = f"""\
 # Run in this folder: yosys -s {top}_asic.ys
 # For a real process, let `esrl generate --liberty` write {LIBERTY_FILE} and {CONSTRAINT_FILE}.
@@ -51,7 +47,7 @@ def _asic_files(kit: Kit) -> dict[str, str]:
 read_verilog -lib {top}_memories.v
 read_verilog {external}{top}_memories.v
 read_verilog {kit.defines}{top}.v
-{gate}{_mapping(kit.core, "asic")}opt_clean
+{gate}{_mapping(kit.core, kit)}opt_clean
 write_json {top}_asic.json
 # Yosys cannot buffer a net that crosses modules. This does, and writes {top}_asic.v.
 exec -expect-return 0 -- python3 {top}_asic.py

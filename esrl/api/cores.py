@@ -14,8 +14,9 @@ from esrl.model.curves.waterfall import waterfalls
 from esrl.model.support.files import check_folder, json_text
 from esrl.model.support.progress import Progress, no_progress
 from esrl.synth.cells.library import Liberty, load_library
-from esrl.synth.flow import Synthesis, check_options, synthesise
+from esrl.synth.flow import check_options, synthesise
 from esrl.synth.fpga import fit_to_device
+from esrl.synth.results import Synthesis
 from esrl.synth.standalone import standalone_files
 from esrl.tb.simulation.toolchain import compiler
 from esrl.tb.verify import Verification, verify

@@ -19,14 +19,14 @@ from esrl.model.support.files import read_json
 from esrl.model.support.progress import Progress, no_progress
 from esrl.model.transport.segmentation import shared_code
 from esrl.model.transport.soft_bits import SOFT_MAX
-from esrl.synth.devices.resources import resources
-from esrl.synth.fpga import NOTES
+from esrl.synth.devices.families import ULTRASCALE_PLUS
+from esrl.synth.fpga import resources
 from esrl.synth.mapping.modules import map_core
 from esrl.tb.nr.scenario import BlockScenario
 from esrl.tb.nr.traffic import BlockTraffic
 
 RESOURCE_FILE = Path(__file__).with_name("nr_link_resources.json")
-_TARGET, _MHZ, _ORDER = "xilinx", 250, 8
+_TARGET, _MHZ, _ORDER = ULTRASCALE_PLUS, 250, 8
 _RESOURCES = {"luts": "LUTs", "flip_flops": "Flip-flops", "block_rams": "Block RAMs"}
 
 
@@ -126,7 +126,7 @@ def stored_resources(core: LinkCore) -> dict[str, list[float]] | None:
 
 
 def _resources(core: LinkCore) -> str:
-    command = f"`esrl synth DESIGN --target {_TARGET}{' --encoder' * core.encodes}`"
+    command = f"`esrl synth DESIGN --target {_TARGET.target}{' --encoder' * core.encodes}`"
     if (parts := stored_resources(core)) is None:
         return f"## Resources\n\n{command} gives this design's LUTs and RAMs."
     if len(parts) > 1:
@@ -135,7 +135,7 @@ def _resources(core: LinkCore) -> str:
     return f"""\
 ## Resources
 
-{NOTES[_TARGET]}
+{_TARGET.note}
 They were measured on the preset `nr-link`, which is this hardware; {command} measures them anew.
 
 {table(("Part", *_RESOURCES.values()), rows)}"""

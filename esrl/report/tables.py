@@ -32,7 +32,7 @@ COLUMNS = {
 
 def figure_table(records: list[dict[str, Any]]) -> tuple[list[str], list[list[str]]]:
     """The headings and cells for a summary's ``blocks`` or ``throughput``."""
-    columns = ({"name": ("Block", "s")} | COLUMNS).items()
+    columns = ({"name": ("Block", "s"), "code": ("Code", "s")} | COLUMNS).items()
     shown = {key: column for key, column in columns if key in records[0]}
     cells = [[format(row[key], form) for key, (_, form) in shown.items()] for row in records]
     return [heading for heading, _ in shown.values()], cells

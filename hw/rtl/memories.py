@@ -1,9 +1,15 @@
 """The Verilog of the memory modules: small and plain, so that a macro can take their place."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 _ROM_PAGE_BITS = 7
+# Synplify's attribute for each kind and style of memory. It knows no_rw_check only as a style.
+SYNPLIFY_STYLES = {
+    ("ram", "block"): 'syn_ramstyle = "block_ram,no_rw_check"',
+    ("ram", "distributed"): 'syn_ramstyle = "distributed,no_rw_check"',
+    ("rom", "block"): 'syn_romstyle = "EBR"',
+}
 
 
 def _read_port(width: int, depth: int) -> str:
@@ -88,15 +94,17 @@ endmodule
 """
 
 
-def with_style(verilog: str, style: str) -> str:
+def with_style(
+    verilog: str, style: str, vendors: Mapping[tuple[str, str], str] = SYNPLIFY_STYLES
+) -> str:
     """A memory's module, with attributes that put it in an FPGA's ``block`` or ``distributed`` RAM.
 
-    Vivado and Yosys read the first attribute, and Synplify the second.
+    Vivado and Yosys read the first attribute; ``vendors`` has that of another tool.
     """
     kind = "ram" if "write_enable" in verilog else "rom"
-    synplify = style if style != "block" else "block_ram" if kind == "ram" else "EBR"
-    attributes = f'{kind}_style = "{style}", syn_{kind}style = "{synplify}"'
-    attributes += ", no_rw_check" * (kind == "ram")
+    attributes = f'{kind}_style = "{style}", {vendors[kind, style]}'
+    if kind == "ram":
+        attributes += ", no_rw_check"
     return re.sub(r"(\(\*.*\*\) )?(?=reg \S+ words )", f"(* {attributes} *) ", verilog, count=1)
 
 

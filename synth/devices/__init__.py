@@ -1,1 +1,1 @@
-"""FPGAs: their resources, whether a core fits, and placing and routing."""
+"""FPGAs: their families and parts, and which memories take block RAM on one."""

@@ -6,37 +6,43 @@ from collections import Counter
 from collections.abc import Mapping
 
 from esrl.hw.rtl.library import Memory
+from esrl.hw.rtl.memories import written_style
 from esrl.hw.seam.core import Core
 from esrl.synth.devices.catalog import Device
-from esrl.synth.mapping.scripts import ram_styles
+from esrl.synth.devices.families import Family, Shape
 
 # Below these shares a core routes with ease, and leaves room for the design around it.
 ROOMY = {"luts": 0.7, "memory_luts": 0.7, "flip_flops": 0.7, "block_rams": 0.5}
+# Every choice of style is tried for so many of the largest RAMs.
 _MOST_CHOICES = 12
-
-# The words and bits that a block RAM can be, and how much of the counted kind that is.
-_BLOCK_SHAPES: dict[str, list[tuple[int, int, float]]] = {
-    "xilinx": [(512 << n, 36 >> n, 0.5) for n in range(6)],
-    "ecp5": [(512 << n, 36 >> n, 1) for n in range(6)],
-}
-# The same for LUT RAM with a write and a read port, and its LUTs.
-_LUT_SHAPES = {"xilinx": [(32, 14, 8), (64, 7, 8)], "ecp5": [(16, 4, 6)]}
-_WAYS_A_LUT = {"xilinx": 3, "ecp5": 1}
+# Up to this depth a RAM fills one level of LUT RAM, and below this size it wastes a block RAM.
+_LUT_RAM_DEPTH, _LEAST_BLOCK_RAM_BITS = 32, 1024
 
 
-def ram_resources(ram: Memory, style: str, target: str) -> dict[str, float]:
+def ram_styles(core: Core) -> dict[str, str]:
+    """For each RAM module on an FPGA, ``block`` or ``distributed``: as its Verilog says, or else
+    by its size."""
+    styles = {}
+    for ram in (memory for memory in core.memories if memory.kind == "ram"):
+        block = ram.depth > _LUT_RAM_DEPTH and ram.bits >= _LEAST_BLOCK_RAM_BITS
+        usual = "block" if block else "distributed"
+        styles[ram.module] = written_style(core.modules[ram.module]) or usual
+    return styles
+
+
+def ram_resources(ram: Memory, style: str, family: Family) -> dict[str, float]:
     """What a RAM will take, by arithmetic, so that no choice needs mapping to be weighed."""
 
-    def tiles(shapes: list) -> tuple[float, int]:
+    def tiles(shapes: tuple[Shape, ...]) -> tuple[float, int]:
         stacked = [(math.ceil(ram.depth / words), bits, size) for words, bits, size in shapes]
         return min(
             (high * math.ceil(ram.width / bits) * size, high) for high, bits, size in stacked
         )
 
     if style == "block":
-        return {"block_rams": tiles(_BLOCK_SHAPES[target])[0]}
-    luts, high = tiles(_LUT_SHAPES[target])
-    selectors = ram.width * math.ceil((high - 1) / _WAYS_A_LUT[target])
+        return {"block_rams": tiles(family.block_shapes)[0]}
+    luts, high = tiles(family.lut_shapes)
+    selectors = ram.width * math.ceil((high - 1) / family.ways_a_lut)
     return {"luts": luts + selectors, "memory_luts": luts, "flip_flops": ram.width}
 
 
@@ -50,7 +56,7 @@ def balanced_styles(core: Core, rest: Mapping[str, float], device: Device) -> di
     costs = {name: {"block": Counter[str](), "distributed": Counter[str]()} for name in usual}
     for ram in core.memories:
         for style, total in costs.get(ram.module, {}).items():
-            total.update(ram_resources(ram, style, device.target))
+            total.update(ram_resources(ram, style, device.family))
     size = {name: costs[name]["distributed"]["luts"] for name in usual}
     largest = sorted(usual, key=lambda name: -size[name])[:_MOST_CHOICES]
 

@@ -19,8 +19,10 @@ from esrl.hw.tools.process import end_tools
 from esrl.hw.tools.yosys import run_yosys
 from esrl.model.support.files import cache_dir, replacing
 from esrl.model.support.progress import Progress
+from esrl.synth.devices.balance import ram_styles
+from esrl.synth.devices.families import Family
 from esrl.synth.mapping.kit import Kit
-from esrl.synth.mapping.scripts import kept_modules, mapping_script, merged_modules, ram_styles
+from esrl.synth.mapping.scripts import kept_modules, mapping_script, merged_modules
 
 _CACHE_BYTES = 512 << 20
 _MAX_WORKERS = 4
@@ -59,18 +61,18 @@ def _contents(core: Core, name: str, merge: bool, boxes: set[str]) -> tuple[list
 
 def map_core(
     core: Core,
-    target: str,
+    target: Kit | Family,
     *,
-    kit: Kit | None = None,
     leave: Collection[str] = (),
     flat: bool = False,
     progress: Progress,
 ) -> dict[str, MappedModule]:
-    """The mapped modules, by name. An ASIC needs a ``kit``.
+    """The mapped modules, by name.
 
     The modules to ``leave`` stay black boxes, as do an ASIC's macros. ``flat`` maps all as one
     module, but for an ASIC's memories and clock gate.
     """
+    kit = target if isinstance(target, Kit) else None
     boxes = {*leave, *(kit.boxes if kit else ())}
     merged = [core.top] if flat else merged_modules(core)
     apart = boxes | {memory.module for memory in core.memories if kit}

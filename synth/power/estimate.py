@@ -1,19 +1,53 @@
 """The power of a mapped core and its energy for each information bit, by block."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from esrl.hw.seam.core import Core
 from esrl.model.support.progress import Progress
-from esrl.synth.blocks import block_owner
+from esrl.synth.mapping.blocks import block_owner
 from esrl.synth.power import memories
 from esrl.synth.power.cells import PowerLibrary
 from esrl.synth.power.energy import block_energies
 from esrl.synth.power.netlist import flatten
 from esrl.synth.power.simulator import Simulator
 from esrl.synth.power.workload import Workload, run_workload
+
+
+@dataclass(frozen=True)
+class BlockPower:
+    """One block, or all. The five parts of ``pj_per_bit`` are those of `Energy`."""
+
+    name: str
+    mw: float
+    pj_per_bit: float
+    switching_pj_per_bit: float
+    internal_pj_per_bit: float
+    clock_pj_per_bit: float
+    access_pj_per_bit: float
+    leakage_pj_per_bit: float
+    reads_per_frame: float
+    writes_per_frame: float
+
+
+@dataclass(frozen=True)
+class Power:
+    """A workload and what it took; docs/energy.md explains each figure."""
+
+    rows: int
+    rate: float
+    ebn0_db: float | None
+    early_stop: bool
+    seed: int
+    frames: int
+    frame_errors: int
+    cycles_per_frame: float
+    volts: float
+    total: BlockPower
+    blocks: list[BlockPower]
 
 
 def estimate_power(
@@ -23,8 +57,8 @@ def estimate_power(
     workload: Workload,
     clock_mhz: float,
     progress: Progress,
-) -> dict[str, Any]:
-    """The figures that docs/energy.md explains. ``workload`` is a completed one."""
+) -> Power:
+    """``workload`` is a completed one."""
     assert workload.rows and workload.frames
     progress("Flattening the netlist", None)
     netlist = flatten(core.top, netlists, core.memories, library, block_owner(core, netlists))
@@ -46,36 +80,32 @@ def estimate_power(
     for macro, counts in zip(netlist.macros, run.activity.accesses, strict=True):
         accesses[macro.block] += counts * cycles
 
-    def figures(blocks: int | slice) -> dict[str, float]:
-        parts = {name: float(column[blocks].sum()) for name, column in joules.items()}
+    def figures(name: str, blocks: int | slice) -> BlockPower:
+        parts = {part: float(column[blocks].sum()) for part, column in joules.items()}
         to_pj = 1e12 * cycles / code.info_bits
-        return {
-            "mw": sum(parts.values()) * clock_mhz * 1e9,
-            "pj_per_bit": sum(parts.values()) * to_pj,
-            **{f"{name}_pj_per_bit": part * to_pj for name, part in parts.items()},
-            "reads_per_frame": float(accesses[blocks, 0].sum()),
-            "writes_per_frame": float(accesses[blocks, 1].sum()),
-        }
+        return BlockPower(
+            name=name,
+            mw=sum(parts.values()) * clock_mhz * 1e9,
+            pj_per_bit=sum(parts.values()) * to_pj,
+            **{f"{part}_pj_per_bit": spent * to_pj for part, spent in parts.items()},
+            reads_per_frame=float(accesses[blocks, 0].sum()),
+            writes_per_frame=float(accesses[blocks, 1].sum()),
+        )
 
-    rows: list[dict[str, Any]] = [{"name": n, **figures(b)} for b, n in enumerate(netlist.blocks)]
-    total = figures(slice(None))
-    return {
-        "pj_per_bit": total["pj_per_bit"],
-        "power_mw": total["mw"],
-        "power": {
-            "rows": code.rows,
-            "rate": code.rate,
-            "ebn0_db": None if core.encodes else workload.ebn0_db,
-            "early_stop": workload.early_stop,
-            "seed": workload.seed,
-            "frames": workload.frames,
-            "frame_errors": run.frame_errors,
-            "cycles_per_frame": cycles,
-            "volts": library.volts,
-            "total": total,
-            "blocks": sorted(rows, key=lambda row: -row["mw"]),
-        },
-    }
+    blocks = [figures(name, number) for number, name in enumerate(netlist.blocks)]
+    return Power(
+        rows=code.rows,
+        rate=code.rate,
+        ebn0_db=None if core.encodes else workload.ebn0_db,
+        early_stop=workload.early_stop,
+        seed=workload.seed,
+        frames=workload.frames,
+        frame_errors=run.frame_errors,
+        cycles_per_frame=cycles,
+        volts=library.volts,
+        total=figures("total", slice(None)),
+        blocks=sorted(blocks, key=lambda block: -block.mw),
+    )
 
 
 def power_note(library: PowerLibrary) -> str:

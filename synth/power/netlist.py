@@ -11,8 +11,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from esrl.hw.rtl.library import Memory
-from esrl.synth.blocks import memory_block
 from esrl.synth.cells import sram
+from esrl.synth.mapping.blocks import memory_block
 from esrl.synth.power.cells import PowerCell, PowerLibrary
 
 Nets = NDArray[np.int32]

@@ -11,7 +11,11 @@ from esrl.report.tables import figure_table, share_table
 
 TargetOption = Annotated[
     str | None,
-    typer.Option(metavar="asic|xilinx|ecp5", help="What to map to; asic, or the device's family."),
+    typer.Option(
+        metavar="NAME",
+        help="What to map to: asic, xilinx (UltraScale+), xc7, ecp5, cyclonev or gowin. By default "
+        "asic, or the device's family.",
+    ),
 ]
 LibertyOption = Annotated[
     list[Path] | None,
@@ -29,7 +33,8 @@ DeviceOption = Annotated[
     str | None,
     typer.Option(
         metavar="NAME",
-        help="An FPGA to fit, such as xcvu9p. It decides which memories take block RAM.",
+        help="An FPGA to fit, such as xc7z020, or its part number. It decides which memories take "
+        "block RAM.",
     ),
 ]
 
@@ -43,7 +48,7 @@ def synth(
     dont_use: DontUseOption = None,
     device: DeviceOption = None,
     route: Annotated[
-        bool, typer.Option("--route", help="Place and route on an ECP5, for its clock.")
+        bool, typer.Option("--route", help="Place and route on an ECP5 or a Gowin part.")
     ] = False,
     flat: Annotated[
         bool, typer.Option("--flat", help="Map the core as one module; for small designs.")
@@ -82,8 +87,9 @@ def synth(
     from esrl.hw.seam.core import Core
     from esrl.model.support.errors import EsrlError
     from esrl.model.support.files import check_folder
-    from esrl.synth.flow import check_netlist_name, check_options, synthesise
+    from esrl.synth.flow import check_options, synthesise
     from esrl.synth.power.workload import Workload
+    from esrl.synth.results import check_netlist_name
 
     check_options(target, liberty, route, dont_use=dont_use or (), device=device, power=power)
     chosen = common.open_design(design)
@@ -123,31 +129,40 @@ def synth(
         common.stdout.print(f"Wrote {', '.join(map(str, files))}", soft_wrap=True)
 
 
+def _shown_rates(rates: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """A few of the first code's, and those of the others."""
+    count = sum(rate["code"] == rates[0]["code"] for rate in rates)
+    # Throughput changes fastest at the high rates, so the shown ones crowd there.
+    places = {round(count ** (n / (_SHOWN_RATES - 1))) - 1 for n in range(_SHOWN_RATES)}
+    return [
+        rate
+        for place, rate in enumerate(rates)
+        if place in places or place >= count or rate["cycles_from"] == "co-simulation"
+    ]
+
+
 def print_synthesis(summary: dict[str, Any]) -> None:
     cells = summary.get("library", summary["target"])
     total = {key: summary.get(key, "total") for key in summary["blocks"][0]}
     title = f"{summary['top']} of {summary['design']} on {cells}: estimated size"
     common.print_table(*figure_table([*summary["blocks"], total]), title)
     if "fits" in summary:
-        verdict = "fits" if summary["fits"] else "does not fit"
-        common.print_table(*share_table(summary), f"It {verdict} the {summary['device']}")
+        outcome = "fits" if summary["fits"] else "does not fit"
+        common.print_table(*share_table(summary), f"It {outcome} the {summary['device']}")
     if "critical_paths" in summary:
         path = summary["critical_paths"][0]
         length = f"{path['ns']:.3f} ns" + (f", {path['fo4']:.1f} FO4" if "fo4" in path else "")
         common.stdout.print(f"Clock: {summary['clock_mhz']:.1f} MHz. Critical path: {length}")
         common.stdout.print(f"  from {path['start']}\n  to   {path['end']}\n", soft_wrap=True)
-    rates = summary["throughput"]
-    # Throughput changes fastest at the high rates, so the shown ones crowd there.
-    places = {round(len(rates) ** (n / (_SHOWN_RATES - 1))) - 1 for n in range(_SHOWN_RATES)}
-    places |= {n for n, row in enumerate(rates) if row["cycles_from"] == "co-simulation"}
+    rates = _shown_rates(summary["throughput"])
     title = f"Information throughput at {rates[0]['iterations']} full iterations"
     if summary["top"].endswith("_encoder"):
         title = "Least information throughput"
-    common.print_table(*figure_table([rates[n] for n in sorted(places)]), title)
+    common.print_table(*figure_table(rates), title)
     if power := summary.get("power"):
         noise = f" and Eb/N0 = {power['ebn0_db']:g} dB" if power["ebn0_db"] is not None else ""
         title = f"Estimated power at rate {power['rate']:.2f}{noise}, and the parts of pJ a bit"
-        rows = [*power["blocks"], {"name": "total", **power["total"]}]
+        rows = [*power["blocks"], power["total"]]
         common.print_table(*figure_table(rows), title)
     for note in summary["notes"]:
         common.stdout.print(note)

@@ -32,6 +32,6 @@ def test_flip_flops_are_chosen_where_they_map_smaller(small_core, monkeypatch, d
     modules = {"ram": ram_verilog("ram", memory.width, depth)}
     alone = replace(small_core, top="ram", modules=modules, memories=(memory,))
     monkeypatch.setattr(sram, "in_flip_flops", lambda *_: True)
-    figures, _ = build_circuit(Kit(alone, library)).summary()
-    assert figures["flip_flops"] == (depth + 1) * memory.width
-    assert (figures["gate_equivalents"] < sram.memory_gates(memory)) == smaller
+    size = build_circuit(Kit(alone, library)).size()
+    assert size.flip_flops == (depth + 1) * memory.width
+    assert (size.gate_equivalents < sram.memory_gates(memory)) == smaller

@@ -2,7 +2,6 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Mapping
-from typing import Any
 
 from esrl.hw.nr.cores import LinkCore
 from esrl.hw.rtl.library import Memory
@@ -47,17 +46,3 @@ def costs_by_block(
     for memory in core.memories:
         blocks[memory_block(memory)].update({"memory_bits": memory.bits, **memory_costs(memory)})
     return logic | dict(sorted(blocks.items(), key=lambda item: -item[1]["memory_bits"]))
-
-
-def tabulate(
-    costs: Mapping[str, Counter[str]], keys: tuple[str, ...]
-) -> tuple[list[dict[str, Any]], dict[str, Any]]:
-    """A row for each block, and their sum. Only block RAMs come in halves."""
-    blocks: list[dict[str, Any]] = [
-        {
-            "name": name,
-            **{key: row[key] if key == "block_rams" else round(row[key]) for key in keys},
-        }
-        for name, row in costs.items()
-    ]
-    return blocks, {key: sum(block[key] for block in blocks) for key in keys}

@@ -6,13 +6,16 @@ CONDA ?= $(firstword $(foreach tool,micromamba mamba conda,$(shell command -v $(
 # Only the program and its C++ library: its dependencies are 1.3 GB of compilers, Perl and Python.
 VERILATOR := verilator=5.052 $(if $(filter Darwin,$(shell uname)),libcxx,libstdcxx libgcc)
 
-.PHONY: demo test lint docs install packages verilator
+.PHONY: demo test check lint docs site install packages verilator
 
 demo: $(VENV)/installed
 	$(BIN)/esrl run paper-z39
 
 test: $(VENV)/installed
 	$(BIN)/pytest -n 2 --dist loadscope -q
+
+check: lint
+	$(BIN)/pytest -n 2 --dist loadscope -q -m "not slow"
 
 # mypy sees the folders as one package, as an install does, through a folder of links.
 lint: $(VENV)/installed
@@ -25,6 +28,10 @@ lint: $(VENV)/installed
 docs: $(VENV)/installed
 	$(BIN)/python -m esrl.cli.reference docs/*.md
 	$(BIN)/esrl study --page docs/results.md >/dev/null
+
+# A warning, such as one of a broken link, fails the build.
+site: $(VENV)/installed
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs build/site
 
 install: $(VENV)/installed
 

@@ -5,8 +5,8 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from esrl import __version__
 from esrl.delivery.datasheet import design_settings
-from esrl.delivery.sources import release
 from esrl.hw.seam.core import Core
 from esrl.model.curves.simulation import Simulation
 from esrl.report import html
@@ -53,7 +53,7 @@ def render_report(core: Core, summary: dict[str, Any], curves: list[Simulation])
         ],
     }
     body = "".join(f"<h2>{name}</h2>\n{''.join(parts)}" for name, parts in sections.items())
-    made = html.text(f"Made by esrl {release()} with Yosys {synth['yosys']}.")
+    made = html.text(f"Made by esrl {__version__} with Yosys {synth['yosys']}.")
     return html.page(design.name, _cards(summary) + body + made)
 
 

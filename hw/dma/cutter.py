@@ -1,5 +1,7 @@
 """Cutting a frame into the pieces that pass between the bus and the core, one a cycle."""
 
+from collections import defaultdict
+
 from amaranth import Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.data import StructLayout
@@ -88,11 +90,13 @@ class Cutter(wiring.Component):
         """The values of the present group. A frame at another rate is refused, so any will do."""
         if self.grouping.variable:
             return self.outline.lifting_size
+        rates = defaultdict(list)
+        for rows, sizes in self.grouping.sizes.items():
+            rates[sizes].append(rows)
         size = None
-        for rows, (batch, tail) in self.grouping.sizes.items():
+        for (batch, tail), rows_alike in rates.items():
             own = Const(batch) if batch == tail else Mux(in_tail, tail, batch)
-            chosen = size is None or not len(self.outline.rows)
-            size = own if chosen else Mux(self.outline.rows == rows, own, size)
+            size = own if size is None else Mux(self.outline.rows.matches(*rows_alike), own, size)
         return size
 
     def _count_batches(self, m: Module, ends_group: Value) -> Value:

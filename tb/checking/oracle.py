@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cache, lru_cache
 from typing import Any
@@ -49,7 +50,8 @@ def frame_code(code: Code, rows: int, length: int, lifting_size: int) -> Code:
     """The code that a descriptor's fields make of a loaded one: shifts count modulo Z."""
     code = code.pruned(rows).with_length(length or code.coupling_length)
     if lifting_size in (0, code.lifting_size):
-        return code
+        # Traffic draws its codewords in batches for each object, so a seed's frames depend on this.
+        return copy(code)
     edges, tail_edges = code.edges.copy(), code.tail_edges.copy()
     edges["shift"] %= lifting_size
     tail_edges["shift"] %= lifting_size

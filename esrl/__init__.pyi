@@ -58,3 +58,10 @@ from .tb.integration.scoreboard import Scoreboard as Scoreboard
 from .tb.verify import verify as verify
 
 __version__: str
+from .api.frames import decode_file as decode_file
+from .api.frames import encode_file as encode_file
+from .api.nr import receive_file as receive_file
+from .api.nr import transmit_file as transmit_file
+from .model.formats.writing import save_code as save_code
+from .model.frames.forms import FrameFile as FrameFile
+from .model.transport.segmentation import CodeBlockFormat as CodeBlockFormat

@@ -45,6 +45,40 @@ def transport_blocks(shared):
     return blocks
 
 
+class BbdevVector:
+    """A code block of DPDK's bbdev. Its words are little-endian, and a byte's first bit highest."""
+
+    def __init__(self, path):
+        from esrl import CodeBlockFormat, Transmission
+
+        parts = re.split(r"(\w+) *=", re.sub("#.*", "", path.read_text()))[1:]
+        self.fields = {key: text.strip() for key, text in zip(parts[::2], parts[1::2], strict=True)}
+        block = [int(self.fields[key]) for key in ("basegraph", "z_c", "n_filler", "n_cb")]
+        self.form = CodeBlockFormat(*block, "24b" if "24B" in self.fields["op_flags"] else "none")
+        self.sent = Transmission(*(int(self.fields[key]) for key in ("e", "rv_index", "q_m")))
+
+    def data(self, key):
+        words = re.findall(r"0x(\w+)", self.fields[key])
+        return b"".join(int(word, 16).to_bytes(-(-len(word) // 2), "little") for word in words)
+
+    def bits(self, key, count):
+        import numpy as np
+
+        return np.unpackbits(np.frombuffer(self.data(key), np.uint8))[:count]
+
+    @property
+    def llrs(self):
+        import numpy as np
+
+        return np.frombuffer(self.data("input0"), np.int8)[: self.sent.coded_bits]
+
+
+@pytest.fixture(scope="session")
+def bbdev(shared):
+    """Gives the `BbdevVector` of a name such as ``ldpc_enc_v7813``."""
+    return lambda name: BbdevVector(shared / "nr" / "bbdev" / f"{name}.data")
+
+
 @pytest.fixture(scope="session")
 def icarus():
     if shutil.which("iverilog") is None:

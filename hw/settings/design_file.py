@@ -14,7 +14,7 @@ from esrl.hw.settings.parts import contract_of
 from esrl.hw.settings.pipeline import Pipeline
 from esrl.model.codes.code import Code
 from esrl.model.decoding.settings import FixedPoint
-from esrl.model.formats.options import OPTION_NAMES
+from esrl.model.formats.common.options import OPTION_NAMES
 from esrl.model.support.errors import EsrlError
 from esrl.model.support.files import check_version, read_text
 

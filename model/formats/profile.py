@@ -8,7 +8,7 @@ import numpy as np
 from esrl.model.codes.code import EDGE, Code, edges_from_tables
 from esrl.model.codes.plan import SCALE_UNIT, LayerPlan
 from esrl.model.codes.structure import code_name
-from esrl.model.formats.common.structure import check_encodable
+from esrl.model.formats.common.encodable import check_encodable
 from esrl.model.formats.common.tables import MAX_NUMBER, Table, check_spread, check_table_size
 from esrl.model.support.errors import EsrlError
 from esrl.model.support.files import read_json, write_json
@@ -69,7 +69,8 @@ def write_profile(code: Code, path: Path) -> None:
 def read_profile(path: Path, text: str | None = None) -> Code:
     """Read what `write_profile` stored, and check it as if it had been typed."""
     body = read_json(path, KIND, VERSION, text)
-    for key in sorted((body.keys() - {*_RANGES, *_COMPOUND, "mappings"}) ^ _KEYS):
+    if odd := (body.keys() - {*_RANGES, *_COMPOUND, "mappings"}) ^ _KEYS:
+        key = min(odd)
         raise EsrlError(f"{path} {'lacks the' if key in _KEYS else 'has an unknown'} key {key!r}")
     if not isinstance(body["name"], str):
         raise EsrlError(f"{path}: name must be text")
@@ -209,8 +210,10 @@ def _plans(entries: Any, path: Path) -> dict[int, LayerPlan]:
         plan = LayerPlan(**fields, passes=passes)
         first = () if plan.first_scale is None else (plan.first_scale,)
         for key, scales in (("first_scale", first), ("last_scales", plan.last_scales)):
-            for scale in (scale for scale in scales if not 1 <= scale <= SCALE_UNIT):
-                raise EsrlError(f"{path}: {key} of plan {index} has {scale}; use 1 to {SCALE_UNIT}")
+            if wrong := [scale for scale in scales if not 1 <= scale <= SCALE_UNIT]:
+                raise EsrlError(
+                    f"{path}: {key} of plan {index} has {wrong[0]}; use 1 to {SCALE_UNIT}"
+                )
         if len(plan.order) in plans:
             raise EsrlError(f"{path} has two plans for {len(plan.order)} rows")
         plans[len(plan.order)] = plan

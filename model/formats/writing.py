@@ -1,24 +1,55 @@
 """Writing a code in the format that a file's name calls for."""
 
+import warnings
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.io
 
-from esrl.model.codes.code import Code
+from esrl.model.codes.code import Code, check_is_code
 from esrl.model.formats.common.request import lifting_size_in
 from esrl.model.formats.common.tables import coupled_shifts, describe
 from esrl.model.formats.profile import write_profile
 from esrl.model.formats.text.alist import alist_text
 from esrl.model.formats.text.qc import qc_text
 from esrl.model.formats.text.sections import tables_text
-from esrl.model.support.errors import EsrlError
+from esrl.model.support.errors import EsrlError, EsrlWarning
 from esrl.model.support.files import MAX_TEXT_BYTES, replacing, write_text
 
 _ARRAYS = (".npy", ".npz", ".mat")
 _SEPARATORS = {".txt": " ", ".csv": ",", ".tsv": "\t"}
 SUFFIXES = (".qc", ".alist", *_SEPARATORS, *_ARRAYS, ".json")
+
+
+@dataclass(frozen=True)
+class SavedCode:
+    """The file, the code's K, N and Z, and a warning for each thing that the file cannot hold."""
+
+    file: Path
+    k: int
+    n: int
+    lifting_size: int
+    warnings: list[str]
+
+    def to_json(self) -> dict[str, Any]:
+        return vars(self) | {"file": str(self.file)}
+
+
+def save_code(code: Code, path: str | Path) -> SavedCode:
+    """Write a code to a file, with an `EsrlWarning` for each thing that its format cannot hold.
+
+    Args:
+        code: The code.
+        path: Its suffix names the format: ``.json``, which holds everything, or ``.qc``,
+            ``.alist``, ``.txt``, ``.csv``, ``.tsv``, ``.npy``, ``.npz`` or ``.mat``.
+    """
+    check_is_code(code)
+    losses = write_code(code, Path(path))
+    for loss in losses:
+        warnings.warn(loss, EsrlWarning, stacklevel=2)
+    return SavedCode(Path(path), code.info_bits, code.sent_bits, code.lifting_size, losses)
 
 
 def write_code(code: Code, path: Path) -> list[str]:

@@ -21,7 +21,7 @@ from esrl.model.transport.rate_matching import (
     block_groups,
     sent_positions,
 )
-from esrl.model.transport.segmentation import TransportFormat
+from esrl.model.transport.segmentation import BlockFormat
 
 DEFAULT_SETTINGS = DecoderSettings(algorithm="nms", iterations=25)
 # Fewer than these are decoded in about the time that it takes to start threads.
@@ -47,14 +47,12 @@ def _vector(given: ArrayLike, length: int, name: str) -> np.ndarray:
     return values
 
 
-def transmit(
-    bits: ArrayLike, form: TransportFormat, transmission: Transmission
-) -> NDArray[np.uint8]:
+def transmit(bits: ArrayLike, form: BlockFormat, transmission: Transmission) -> NDArray[np.uint8]:
     """The G coded bits of a transport block, before scrambling.
 
     Args:
         bits: The A bits of the transport block.
-        form: Its size, rate and buffer.
+        form: Its `TransportFormat`, or the `CodeBlockFormat` of a single code block.
         transmission: What this transmission carries of it.
     """
     blocks = form.segment(checked_message(bits, form))
@@ -62,10 +60,10 @@ def transmit(
     return np.concatenate([encode_blocks(block, blocks[rows]).ravel() for block, rows in groups])
 
 
-def checked_message(bits: ArrayLike, form: TransportFormat) -> NDArray[np.uint8]:
+def checked_message(bits: ArrayLike, form: BlockFormat) -> NDArray[np.uint8]:
     message = _vector(bits, form.size, "bits")
-    for index in np.flatnonzero((message != 0) & (message != 1))[:1]:
-        raise EsrlError(f"bit {index} is {message[index]}; use 0 or 1")
+    if (wrong := (message != 0) & (message != 1)).any():
+        raise EsrlError(f"bit {wrong.argmax()} is {message[wrong.argmax()]}; use 0 or 1")
     return message.astype(np.uint8, copy=False)
 
 
@@ -100,7 +98,10 @@ def _columns_in_use(llrs: NDArray[Any], size: int) -> int:
 
 @dataclass(frozen=True)
 class Received:
-    """The A bits, whether to acknowledge them, and whether each code block passed its CRC."""
+    """The A bits, whether to acknowledge them, and whether each code block passed its CRC.
+
+    A block with no CRC passes if the decoder confirms it as a codeword.
+    """
 
     bits: NDArray[np.uint8]
     ok: bool
@@ -113,11 +114,11 @@ class Receiver:
     ``llrs`` holds the sum so far for each bit of the C whole codewords, infinite at filler bits.
 
     Args:
-        form: The transport block's size, rate and buffer.
+        form: Its `TransportFormat`, or the `CodeBlockFormat` of a single code block.
         settings: The decoder; floating-point min-sum with up to 25 iterations by default.
     """
 
-    def __init__(self, form: TransportFormat, settings: DecoderSettings = DEFAULT_SETTINGS) -> None:
+    def __init__(self, form: BlockFormat, settings: DecoderSettings = DEFAULT_SETTINGS) -> None:
         self.form, self.settings = form, settings
         self.llrs = np.zeros((form.blocks, form.code.code_bits))
         self.llrs[:, form.block_bits : form.code.info_bits] = np.inf
@@ -128,8 +129,8 @@ class Receiver:
         """Add the G LLRs of one transmission, positive for bit 0."""
         values = _vector(llrs, transmission.coded_bits, "LLRs")
         finite = np.isfinite(values).all()
-        for index in () if finite else np.flatnonzero(np.isnan(values))[:1]:
-            raise EsrlError(f"LLR {index} is NaN")
+        if not finite and (lost := np.isnan(values)).any():
+            raise EsrlError(f"LLR {lost.argmax()} is NaN")
         check_signed(values)
         groups = block_groups(self.form, transmission)
         longest = groups[-1][0]
@@ -147,8 +148,8 @@ class Receiver:
         positions = sent_positions(self.form, transmission)
         with np.errstate(invalid="ignore"):
             total = self.llrs.ravel() + np.bincount(positions, values, self.llrs.size)
-        for index in np.flatnonzero(np.isnan(total[positions]))[:1]:
-            raise EsrlError(f"LLR {index} is of a bit that is certain to be both 0 and 1")
+        if (clash := np.isnan(total[positions])).any():
+            raise EsrlError(f"LLR {clash.argmax()} is of a bit that is certain to be both 0 and 1")
         self.llrs = total.reshape(self.llrs.shape)
 
     def decode(self) -> Received:
@@ -162,13 +163,16 @@ class Receiver:
             chosen = pending if len(pending) < form.blocks else slice(None)
             llrs = self.llrs[chosen, 2 * size : decoder.code.code_bits]
             workers = None if llrs.size > _THREADED_LLRS else 1
-            posteriors = receive(decoder, llrs, workers).decoded.posteriors[:, : form.block_bits]
+            decoded = receive(decoder, llrs, workers).decoded
+            posteriors = decoded.posteriors[:, : form.block_bits]
             self._blocks[pending] = blocks = (posteriors < 0).view(np.uint8)
             self._passed[pending] = ~form.block_crc.parity(blocks).any(axis=1)
             # Knowing nothing reads as all zeros, which would pass any CRC.
             for at in np.flatnonzero(~blocks.any(axis=1)):
                 known = evidence(self.llrs[pending[at]]) >= code.info_bits
                 self._passed[pending[at]] = known and posteriors[at].all()
+            if not form.block_crc.length:
+                self._passed[pending] &= decoded.satisfied
         bits, holds = form.join(self._blocks)
         result = Received(bits, holds and bool(self._passed.all()), self._passed.copy())
         if self._passed.all() and not holds:

@@ -26,7 +26,7 @@ class Crc:
         polynomial = sum(1 << power for power in self.powers) << 32 - self.length
         table = [byte << 24 for byte in range(256)]
         for _ in range(8):
-            table = [state << 1 ^ polynomial * (state >> 31) for state in table]
+            table = [state << 1 ^ polynomial if state >> 31 else state << 1 for state in table]
         return np.array(table, np.uint32)
 
     def parity(self, bits: NDArray[Any]) -> NDArray[np.uint8]:
@@ -60,5 +60,7 @@ def _divide(rows: NDArray[np.uint8], table: NDArray[np.uint32]) -> NDArray[np.ui
 CRC16 = Crc((16, 12, 5, 0))
 CRC24A = Crc((24, 23, 18, 17, 14, 11, 10, 7, 6, 5, 4, 3, 1, 0))
 CRC24B = Crc((24, 23, 6, 5, 1, 0))
+NO_CRC = Crc((0,))
+CRCS = {"none": NO_CRC, "24a": CRC24A, "24b": CRC24B, "16": CRC16}
 # What can end a code block, by the number that the hardware has for it.
 BLOCK_CRCS = CRC24B, CRC24A, CRC16

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from esrl.model.codes.code import Code
 from esrl.model.support.errors import EsrlError
 from esrl.model.transport.crc import Crc
-from esrl.model.transport.segmentation import TransportFormat, check_count, shared_code
+from esrl.model.transport.segmentation import BlockFormat, check_count, shared_code
 
 MAX_CODED_BITS = 1 << 25
 MODULATION_ORDERS = (1, 2, 4, 6, 8, 10)
@@ -99,9 +99,7 @@ class CodeBlock:
         return max(int(bit) // self.lifting_size + 1 - (code.columns - code.rows), code.min_rows)
 
 
-def block_groups(
-    form: TransportFormat, transmission: Transmission
-) -> list[tuple[CodeBlock, range]]:
+def block_groups(form: BlockFormat, transmission: Transmission) -> list[tuple[CodeBlock, range]]:
     """The code blocks by number: the shorter ones, and then any that have more coded bits."""
     order, unit = transmission.modulation_order, transmission.modulation_order * transmission.layers
     units, longer = divmod(transmission.coded_bits // unit, form.blocks)
@@ -114,11 +112,11 @@ def block_groups(
     ]
 
 
-def code_blocks(form: TransportFormat, transmission: Transmission) -> list[CodeBlock]:
+def code_blocks(form: BlockFormat, transmission: Transmission) -> list[CodeBlock]:
     return [block for block, numbers in block_groups(form, transmission) for _ in numbers]
 
 
-def sent_positions(form: TransportFormat, transmission: Transmission) -> NDArray[np.int64]:
+def sent_positions(form: BlockFormat, transmission: Transmission) -> NDArray[np.int64]:
     """For each of the G bits, its index in the C whole codewords laid end to end."""
     parts = [
         (np.array(numbers)[:, None] * form.code.code_bits + block.positions()).ravel()

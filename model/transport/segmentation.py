@@ -1,4 +1,4 @@
-"""A transport block as code blocks: TS 38.212, clauses 7.2.1, 7.2.2 and 5.2.2."""
+"""A transport block as code blocks (TS 38.212, clauses 7.2.1, 7.2.2 and 5.2.2), or a single one."""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from esrl.model.codes.code import Code
 from esrl.model.codes.nr import LIFTING_SIZES, nr_code
 from esrl.model.support.errors import EsrlError
-from esrl.model.transport.crc import CRC16, CRC24A, CRC24B, Crc
+from esrl.model.transport.crc import CRC16, CRC24A, CRC24B, CRCS, Crc
 
 MAX_SIZE = 1 << 22
 
@@ -120,3 +120,70 @@ class TransportFormat:
         """(C, K') to the A bits, and whether the transport block's CRC holds."""
         bits = blocks[:, : self._share].flatten()[: self._checked_bits]
         return bits[: self.size], self.crc.holds(bits)
+
+
+@dataclass(frozen=True)
+class CodeBlockFormat:
+    """A single code block, as an accelerator's host names it. It stands for a `TransportFormat`.
+
+    Its message has ``size`` bits: K less the filler bits and any CRC.
+
+    Args:
+        base_graph: 1 or 2.
+        lifting_size: Z_c.
+        filler_bits: F, the zeros that end the K bits and are not sent.
+        buffer_length: N_cb, which counts the filler bits; 0 for the whole codeword.
+        crc: ``"24b"``, ``"24a"`` or ``"16"`` to attach and check a CRC, or ``"none"``.
+    """
+
+    base_graph: int
+    lifting_size: int
+    filler_bits: int = 0
+    buffer_length: int = 0
+    crc: str = "none"
+
+    def __post_init__(self) -> None:
+        check_count("base_graph", self.base_graph, 1, 2)
+        check_count("lifting_size", self.lifting_size, LIFTING_SIZES[0], LIFTING_SIZES[-1])
+        object.__setattr__(self, "crc", str(self.crc).lower().removeprefix("crc"))
+        if self.crc not in CRCS:
+            raise EsrlError(f"crc = {self.crc!r}; use {', '.join(CRCS)}")
+        # The filler bits must lie behind the two columns that are never sent.
+        code, unsent = self.code, 2 * self.lifting_size
+        most = code.info_bits - max(unsent, self.block_crc.length) - 1
+        if most < 0:
+            raise EsrlError(f"the {code.info_bits} bits of {code.name} leave no room for this CRC")
+        check_count("filler_bits", self.filler_bits, 0, most)
+        object.__setattr__(self, "buffer_length", self.buffer_length or code.sent_bits)
+        least = self.block_bits - unsent + 1
+        check_count("buffer_length", self.buffer_length, least, code.sent_bits)
+
+    @property
+    def code(self) -> Code:
+        return shared_code(self.base_graph, self.lifting_size)
+
+    @property
+    def blocks(self) -> int:
+        return 1
+
+    @property
+    def block_bits(self) -> int:
+        """K' = K - F."""
+        return self.code.info_bits - self.filler_bits
+
+    @property
+    def block_crc(self) -> Crc:
+        return CRCS[self.crc]
+
+    @property
+    def size(self) -> int:
+        return self.block_bits - self.block_crc.length
+
+    def segment(self, bits: NDArray[np.uint8]) -> NDArray[np.uint8]:
+        return self.block_crc.attach(bits[None])
+
+    def join(self, blocks: NDArray[np.uint8]) -> tuple[NDArray[np.uint8], bool]:
+        return blocks[0, : self.size].copy(), self.block_crc.holds(blocks[0])
+
+
+BlockFormat = TransportFormat | CodeBlockFormat

@@ -7,9 +7,7 @@ import typer
 
 from esrl.cli.links import options
 from esrl.cli.shared import common
-from esrl.model.frames.forms import FORMATS, Form
-
-_SHOWN_RANGES = 8
+from esrl.model.frames.forms import ALL_FORMATS, FrameFile
 
 
 def _files(metavar: str, text: str) -> Any:
@@ -23,7 +21,7 @@ def _llrs(text: str, **limits: Any) -> Any:
 Source = Annotated[Path, typer.Argument(metavar="IN", help="A .npy, .mat, text or raw file.")]
 Target = Annotated[Path, typer.Argument(metavar="OUT", help="The file to write.")]
 InFormat = Annotated[
-    str | None, _files("FORMAT", f"Where IN's name does not tell: {', '.join(FORMATS)}.")
+    str | None, _files("FORMAT", f"Where IN's name does not tell: {', '.join(ALL_FORMATS)}.")
 ]
 InLayout = Annotated[
     str | None, _files("LAYOUT", "Frames are rows, columns or one flat stream; by the shape.")
@@ -52,34 +50,14 @@ def encode(
     json: common.JsonOption = False,
 ) -> None:
     """Encode frames of K bits to the N bits that are sent. CODE may be a DESIGN."""
-    from esrl.model.encoding.encoder import Encoder
-    from esrl.model.frames.coding import Files, encode_file
-    from esrl.model.frames.message import is_moved, message_ranges
+    from esrl.api.frames import encode_file
 
-    forms = Form(in_format, in_layout, in_variable), Form(out_format, out_layout)
+    read = FrameFile(source, in_format, in_layout, in_variable)
+    written = FrameFile(target, out_format, out_layout)
     design, code = common.open_code_or_design(name, rows, rate, length, rtl)
-    encoder, core = Encoder(code), None
     with common.progress_bar() as progress:
-        if design and rtl:
-            from esrl.tb.checking.user_frames import SimulatedEncoder
-
-            core = SimulatedEncoder(design, code, progress)
-        totals = encode_file(encoder, Files(source, target, *forms), core, progress)
-    report: dict[str, Any] = {"frames": totals.frames, "k": code.info_bits, "n": code.sent_bits}
-    report["info_ranges"] = ranges = message_ranges(encoder)
-    if is_moved(encoder):
-        report["info_positions"] = encoder.info_positions.tolist()
-        shown = ", ".join(
-            f"{a}" if b == a + 1 else f"{a}-{b - 1}" for a, b in ranges[:_SHOWN_RANGES]
-        )
-        totals.notes.append(
-            f"the message cannot be the first {code.info_bits} bits of a codeword of {code.name}; "
-            f"it lies in bits {shown}{', …' * (len(ranges) > _SHOWN_RANGES)}, counted from 0 "
-            "(--json lists them as info_positions)"
-        )
-    print_report(
-        report, f"{target}: {totals.frames} × {code.sent_bits} bits", totals.notes, rtl, json
-    )
+        done = encode_file(code, read, written, rtl=design if rtl else None, progress=progress)
+    print_report(done.to_json(), f"{target}: {done.frames} × {done.n} bits", done.notes, rtl, json)
 
 
 def decode(
@@ -120,40 +98,30 @@ def decode(
 
     Min-sum takes LLRs of any scale; sum-product needs true ones. Infinity marks a known bit.
     """
-    from esrl.model.decoding.advice import settings_advice
-    from esrl.model.decoding.decoder import Decoder
-    from esrl.model.frames.coding import Files, decode_file
+    from esrl.api.frames import decode_file
 
-    forms = Form(in_format, in_layout, in_variable), Form(out_format, out_layout)
+    read = FrameFile(source, in_format, in_layout, in_variable)
+    written = FrameFile(target, out_format, out_layout)
     design, code = common.open_code_or_design(name, rows, rate, length, rtl, code_number)
     common.check_window(code, window)
     choices = iterations, window, step, stop, scale, natural_order, check_rule, reversed_order
     settings = options.decoder_settings(design, decoder, *choices)
     with common.progress_bar() as progress:
-        core = None
-        if design and rtl:
-            from esrl.tb.checking.user_frames import SimulatedDecoder
-
-            core = SimulatedDecoder(design, code, settings, code_number, progress)
-        totals = decode_file(
-            Decoder(code, settings),
-            Files(source, target, *forms),
-            core,
-            progress,
-            workers=workers,
+        done = decode_file(
+            code,
+            read,
+            written,
+            settings,
             gain=gain,
             positive=positive,
+            rtl=design if rtl else None,
+            code_number=code_number,
+            workers=workers,
+            progress=progress,
         )
-    report = {
-        "frames": totals.frames,
-        "k": code.info_bits,
-        "n": code.sent_bits,
-        "satisfied_frames": totals.satisfied,
-        "mean_iterations": totals.iterations / max(totals.frames, 1),
-    }
-    line = f"{target}: {totals.frames} × {code.info_bits} bits; "
-    line += f"frames confirmed as codewords: {totals.satisfied}"
-    print_report(report, line, [*totals.notes, *settings_advice(code, settings)], rtl, json)
+    line = f"{target}: {done.frames} × {done.k} bits; "
+    line += f"frames confirmed as codewords: {sum(done.satisfied)}"
+    print_report(done.to_json(), line, done.notes, rtl, json)
 
 
 def print_report(
@@ -164,4 +132,5 @@ def print_report(
     if json:
         common.print_json(report | ({"rtl": True} if rtl else {}))
     else:
-        common.stdout.print(line + "; the Verilog equals the model" * rtl, soft_wrap=True)
+        line = f"{line}; the Verilog equals the model" if rtl else line
+        common.stdout.print(line, soft_wrap=True)

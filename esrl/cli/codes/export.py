@@ -12,7 +12,6 @@ from esrl.cli.shared.common import (
     RowsOption,
     open_code,
     print_json,
-    stderr,
     stdout,
 )
 
@@ -30,14 +29,11 @@ def export(
     as_json: JsonOption = False,
 ) -> None:
     """Write a code as a parity-check matrix or as tables of shifts."""
-    from esrl.model.formats.dispatch import write_code
+    from esrl.model.formats.writing import save_code
 
-    chosen = open_code(code, rows, rate)
-    warnings = write_code(chosen, out)
-    for warning in warnings:
-        stderr.print(f"esrl: warning: {warning}", soft_wrap=True)
-    k, n, size = chosen.info_bits, chosen.sent_bits, chosen.lifting_size
+    saved = save_code(open_code(code, rows, rate), out)
     if as_json:
-        print_json({"file": str(out), "k": k, "n": n, "lifting_size": size, "warnings": warnings})
+        print_json(saved.to_json())
     else:
-        stdout.print(f"Wrote {out}: K = {k}, N = {n}, Z = {size}", soft_wrap=True)
+        sizes = f"K = {saved.k}, N = {saved.n}, Z = {saved.lifting_size}"
+        stdout.print(f"Wrote {out}: {sizes}", soft_wrap=True)

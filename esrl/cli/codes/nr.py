@@ -16,32 +16,52 @@ from esrl.cli.codes.coding import (
     print_report,
 )
 from esrl.cli.shared import common
-from esrl.model.frames.forms import Form
+from esrl.model.frames.forms import FrameFile
 from esrl.model.support.errors import EsrlError
-from esrl.model.support.progress import Progress
 
 if TYPE_CHECKING:
-    from esrl.model.transport.rate_matching import Transmission
-    from esrl.model.transport.segmentation import TransportFormat
-    from esrl.tb.nr.transport import SimulatedLink
+    from esrl.hw.settings.design import Design
+    from esrl.model.transport.segmentation import BlockFormat
 
-nr = typer.Typer(no_args_is_help=True, help="Send and receive 5G NR transport blocks.")
-
-
-def _block(metavar: str, text: str, **more: Any) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel="Transport block", **more)
+nr = typer.Typer(
+    no_args_is_help=True, help="Send and receive 5G NR transport blocks or single code blocks."
+)
 
 
-Size = Annotated[int, _block("A", "Bits of a transport block.")]
+def _option(metavar: str, text: str, panel: str, **more: Any) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel, **more)
+
+
+_TRANSPORT, _SINGLE, _SENT = "Transport block", "Single code block", "Transmission"
+_EACH = " Repeat it for each transmission that is combined."
+
+Size = Annotated[int | None, _option("A", "Bits of a transport block.", _TRANSPORT)]
 Rate = Annotated[
-    float,
-    _block("R", "The target rate, as 0.5 or 526/1024; picks the graph.", parser=common.parse_rate),
+    float | None,
+    _option(
+        "R",
+        "The target rate, as 0.5 or 526/1024; picks the graph.",
+        _TRANSPORT,
+        parser=common.parse_rate,
+    ),
 ]
-CodedBits = Annotated[int, _block("G", "Bits that are sent of each.")]
-Version = Annotated[int, _block("V", "Where in the buffer they start, 0 to 3.")]
-Order = Annotated[int, _block("Q", "Bits a symbol: 1, 2, 4, 6, 8 or 10.")]
-Layers = Annotated[int, _block("N", "Spatial layers, 1 to 4.")]
-LimitedBuffer = Annotated[int | None, _block("TBS", "TBS_LBRM; a full buffer by default.")]
+LimitedBuffer = Annotated[
+    int | None, _option("TBS", "TBS_LBRM; a full buffer by default.", _TRANSPORT)
+]
+BaseGraph = Annotated[int | None, _option("B", "1 or 2, in place of --size and --rate.", _SINGLE)]
+LiftingSize = Annotated[int | None, _option("Z", "Z_c.", _SINGLE)]
+FillerBits = Annotated[int | None, _option("F", "A block has K − F bits; 0 by default.", _SINGLE)]
+BufferLength = Annotated[int | None, _option("N", "N_cb; a full buffer by default.", _SINGLE)]
+BlockCrc = Annotated[
+    str | None, _option("CRC", "24b, 24a or 16 ends the K − F bits; or none.", _SINGLE)
+]
+CodedBits = Annotated[int, _option("G", "Bits that are sent of each.", _SENT)]
+Version = Annotated[int, _option("V", "Where in the buffer they start, 0 to 3.", _SENT)]
+Order = Annotated[int, _option("Q", "Bits a symbol: 1, 2, 4, 6, 8 or 10.", _SENT)]
+Layers = Annotated[int, _option("N", "Spatial layers, 1 to 4.", _SENT)]
+EachCodedBits = Annotated[list[int], _option("G", "Bits that are sent of each." + _EACH, _SENT)]
+EachVersion = Annotated[list[int] | None, _option("V", "0 to 3; 0 by default." + _EACH, _SENT)]
+EachOrder = Annotated[list[int] | None, _option("Q", "Bits a symbol; 2 by default." + _EACH, _SENT)]
 LinkDesign = Annotated[
     str | None, typer.Option(metavar="DESIGN", help="With --rtl, a design in place of nr-link.")
 ]
@@ -51,13 +71,18 @@ LinkDesign = Annotated[
 def encode(
     source: Source,
     target: Target,
-    size: Size,
-    rate: Rate,
     coded_bits: CodedBits,
+    size: Size = None,
+    rate: Rate = None,
+    limited_buffer: LimitedBuffer = None,
+    base_graph: BaseGraph = None,
+    lifting_size: LiftingSize = None,
+    filler_bits: FillerBits = None,
+    buffer_length: BufferLength = None,
+    crc: BlockCrc = None,
     redundancy_version: Version = 0,
     modulation_order: Order = 2,
     layers: Layers = 1,
-    limited_buffer: LimitedBuffer = None,
     rtl: Rtl = False,
     design: LinkDesign = None,
     in_format: InFormat = None,
@@ -67,42 +92,38 @@ def encode(
     out_layout: OutLayout = "rows",
     json: common.JsonOption = False,
 ) -> None:
-    """Turn transport blocks of A bits into their G coded bits, before scrambling."""
-    import numpy as np
-
-    from esrl.model.frames.coding import Files
-    from esrl.model.transport.chain import transmit
-    from esrl.model.transport.files import send_file
+    """Turn transport blocks, or single code blocks, into their G coded bits, before scrambling."""
+    from esrl.api.nr import transmit_file
     from esrl.model.transport.rate_matching import Transmission
-    from esrl.model.transport.segmentation import TransportFormat
 
-    form = TransportFormat(size, rate, limited_buffer)
+    form = _form(
+        size, rate, limited_buffer, base_graph, lifting_size, filler_bits, buffer_length, crc
+    )
     sent = Transmission(coded_bits, redundancy_version, modulation_order, layers)
-    forms = Form(in_format, in_layout, in_variable), Form(out_format, out_layout)
-
-    def send(rows: Any) -> Any:
-        if link:
-            return np.array(link.send([(form, sent, row) for row in rows]))
-        return np.array([transmit(row, form, sent) for row in rows])
-
+    read = FrameFile(source, in_format, in_layout, in_variable)
+    written = FrameFile(target, out_format, out_layout)
     with common.progress_bar() as progress:
-        link = _link(rtl, design, form, sent, progress)
-        tally = send_file(form, sent, Files(source, target, *forms), send, progress)
-    line = f"{target}: {tally.blocks} × {coded_bits} bits"
-    print_report(_facts(form, sent, tally.blocks), line, tally.notes, rtl, json)
+        done = transmit_file(form, sent, read, written, rtl=_design(rtl, design), progress=progress)
+    line = f"{target}: {done.blocks} × {coded_bits} bits"
+    print_report(done.to_json(), line, done.notes, rtl, json)
 
 
 @nr.command()
 def decode(
     source: Source,
     target: Target,
-    size: Size,
-    rate: Rate,
-    coded_bits: CodedBits,
-    redundancy_version: Version = 0,
-    modulation_order: Order = 2,
-    layers: Layers = 1,
+    coded_bits: EachCodedBits,
+    size: Size = None,
+    rate: Rate = None,
     limited_buffer: LimitedBuffer = None,
+    base_graph: BaseGraph = None,
+    lifting_size: LiftingSize = None,
+    filler_bits: FillerBits = None,
+    buffer_length: BufferLength = None,
+    crc: BlockCrc = None,
+    redundancy_version: EachVersion = None,
+    modulation_order: EachOrder = None,
+    layers: Layers = 1,
     rtl: Rtl = False,
     design: LinkDesign = None,
     iterations: Annotated[int, typer.Option(help="The most iterations for a code block.")] = 25,
@@ -116,63 +137,70 @@ def decode(
     out_layout: OutLayout = "rows",
     json: common.JsonOption = False,
 ) -> None:
-    """Decode G LLRs of any scale to each transport block's A bits, and check its CRCs."""
-    from dataclasses import replace
-
-    from esrl.model.frames.coding import Files
-    from esrl.model.transport.chain import DEFAULT_SETTINGS, Received, Receiver
-    from esrl.model.transport.files import receive_file
+    """Decode G LLRs of any scale to each block's bits, combine transmissions, and check CRCs."""
+    from esrl.api.nr import receive_file
     from esrl.model.transport.rate_matching import Transmission
-    from esrl.model.transport.segmentation import TransportFormat
 
-    form = TransportFormat(size, rate, limited_buffer)
-    sent = Transmission(coded_bits, redundancy_version, modulation_order, layers)
-    forms = Form(in_format, in_layout, in_variable), Form(out_format, out_layout)
-    settings = replace(DEFAULT_SETTINGS, iterations=iterations)
-
-    def receive(rows: Any) -> list[Received]:
-        if link:
-            return link.receive([(form, sent, row) for row in rows], iterations)
-        results = []
-        for row in rows:
-            receiver = Receiver(form, settings)
-            receiver.combine(row, sent)
-            results.append(receiver.decode())
-        return results
-
+    form = _form(
+        size, rate, limited_buffer, base_graph, lifting_size, filler_bits, buffer_length, crc
+    )
+    each = _for_each(coded_bits, redundancy_version or [0], modulation_order or [2])
+    sent = [Transmission(*values, layers=layers) for values in each]
+    read = FrameFile(source, in_format, in_layout, in_variable)
+    written = FrameFile(target, out_format, out_layout)
     with common.progress_bar() as progress:
-        link = _link(rtl, design, form, sent, progress)
-        tally = receive_file(form, sent, Files(source, target, *forms), receive, progress, positive)
-    line = f"{target}: {tally.blocks} × {size} bits; blocks that passed their CRCs: {sum(tally.ok)}"
-    if tally.blocks and not any(tally.ok):
-        tally.notes.append(
-            "no block passed; if the noise is low, check that the LLRs are descrambled, that "
-            f"positive means bit {positive} (--positive), and that each option is the sender's"
+        done = receive_file(
+            form,
+            sent,
+            read,
+            written,
+            iterations=iterations,
+            positive=positive,
+            rtl=_design(rtl, design),
+            progress=progress,
         )
-    report = _facts(form, sent, tally.blocks) | {"ok_blocks": sum(tally.ok), "ok": tally.ok}
-    print_report(report, line, tally.notes, rtl, json)
+    passed = "that passed their CRCs" if form.block_crc.length else "confirmed as codewords"
+    line = f"{target}: {done.blocks} × {form.size} bits; blocks {passed}: {sum(done.ok or ())}"
+    print_report(done.to_json(), line, done.notes, rtl, json)
 
 
-def _link(
-    rtl: bool, design: str | None, form: "TransportFormat", sent: "Transmission", progress: Progress
-) -> "SimulatedLink | None":
-    if not rtl:
-        if design is not None:
-            raise EsrlError("--design needs --rtl; without it the model runs, in floating point")
-        return None
-    from esrl.tb.nr.transport import SimulatedLink
+def _form(
+    size: int | None,
+    rate: float | None,
+    limited_buffer: int | None,
+    base_graph: int | None,
+    lifting_size: int | None,
+    filler_bits: int | None,
+    buffer_length: int | None,
+    crc: str | None,
+) -> "BlockFormat":
+    from esrl.model.transport.segmentation import CodeBlockFormat, TransportFormat
 
-    link = SimulatedLink(common.open_design("nr-link" if design is None else design), progress)
-    link.check(form, sent)
-    return link
+    transport = {size, rate, limited_buffer} != {None}
+    single = {base_graph, lifting_size, filler_bits, buffer_length, crc} != {None}
+    if size is not None and rate is not None and not single:
+        return TransportFormat(size, rate, limited_buffer)
+    if base_graph is not None and lifting_size is not None and not transport:
+        rest = filler_bits or 0, buffer_length or 0, crc or "none"
+        return CodeBlockFormat(base_graph, lifting_size, *rest)
+    raise EsrlError(
+        "give --size and --rate for transport blocks, or --base-graph and --lifting-size for "
+        "single code blocks, and no option of the other kind"
+    )
 
 
-def _facts(form: "TransportFormat", sent: "Transmission", blocks: int) -> dict[str, Any]:
-    derived = "base_graph", "lifting_size", "block_bits", "filler_bits", "buffer_length"
-    return {
-        "blocks": blocks,
-        "size": form.size,
-        "coded_bits": sent.coded_bits,
-        "code_blocks": form.blocks,
-        **{name: getattr(form, name) for name in derived},
-    }
+def _for_each(*options: list[int]) -> list[tuple[int, int, int]]:
+    """The values of each transmission. An option that is given once holds for all."""
+    count = max(map(len, options))
+    if any(len(values) not in (1, count) for values in options):
+        raise EsrlError(
+            "give each of --coded-bits, --redundancy-version and --modulation-order once, or "
+            f"{count} times: once for each transmission"
+        )
+    return list(zip(*(values * (count // len(values)) for values in options), strict=True))
+
+
+def _design(rtl: bool, name: str | None) -> "Design | None":
+    if name is not None and not rtl:
+        raise EsrlError("--design needs --rtl; without it the model runs, in floating point")
+    return common.open_design("nr-link" if name is None else name) if rtl else None

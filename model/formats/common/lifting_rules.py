@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from esrl.model.codes.code import MAX_LIFTING_SIZE, Code
 from esrl.model.encoding.elimination import redundant_checks
+from esrl.model.formats.common.encodable import check_encodable
 from esrl.model.formats.common.options import CodeOptions
-from esrl.model.formats.common.structure import check_encodable
 from esrl.model.support.errors import EsrlError
 
 

@@ -68,7 +68,8 @@ class Table:
 
     def forbid(self, wrong: NDArray[np.bool_], advice: str) -> None:
         """Refuse the first cell that is ``wrong``."""
-        for row, column in np.argwhere(wrong)[:1]:
+        if wrong.any():
+            row, column = np.argwhere(wrong)[0]
             value = self.values[row, column]
             cell = f"{self.name or 'the table'} has {value} at row {row}, column {column}"
             raise self.refuse(row, f"{cell}{advice}")
@@ -88,9 +89,11 @@ class Table:
             layer = replace(self, values=values)
             layer.forbid(values < -1, span)
             layer.forbid(values >= lifting_size, span + advice)
-        for row in np.flatnonzero((self.values < 0).all(axis=1))[:1]:
+        if (empty := (self.values < 0).all(axis=1)).any():
+            row = int(empty.argmax())
             raise self.refuse(row, f"row {row} of {self.name or 'the table'} has no edge")
-        for column in np.flatnonzero((self.values < 0).all(axis=0))[:1]:
+        if (empty := (self.values < 0).all(axis=0)).any():
+            column = empty.argmax()
             reason = f"{self.name or 'the table'} ends with no edge in column {column}"
             raise self.refuse(len(self.values), f"{reason}; is a row missing?")
 

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from esrl.model.codes.code import MAX_CODE_BITS, Code
+from esrl.model.codes.structure import MAX_ONES, code_from_ones
 from esrl.model.formats.common.lifting_rules import relifted
-from esrl.model.formats.common.structure import MAX_ONES, code_from_ones
 from esrl.model.formats.common.tables import Contents
 from esrl.model.formats.meaning.lifting_size import named_size, stated_size
 from esrl.model.support.errors import EsrlError

@@ -10,13 +10,13 @@ from esrl.model.codes.code import (
     Code,
     edges_from_tables,
 )
-from esrl.model.formats.common.lifting_rules import ruled
-from esrl.model.formats.common.structure import (
+from esrl.model.codes.structure import (
     block_code,
-    check_encodable,
     code_name,
     find_core_rows,
 )
+from esrl.model.formats.common.encodable import check_encodable
+from esrl.model.formats.common.lifting_rules import ruled
 from esrl.model.formats.common.tables import MAX_TABLE_CELLS, Contents, Table, check_spread
 from esrl.model.formats.meaning import doubts
 from esrl.model.formats.meaning.lifting_size import lifting_of

@@ -33,6 +33,7 @@ def test_noisy_frames_come_back(esrl, decoder):
     sent, report = round_trip(esrl, CODE, bits, "--decoder", decoder, "--iterations", 20)
     np.testing.assert_array_equal(sent[:, : K - 32], bits[:, 32:])
     assert 1 < report.pop("mean_iterations") < 6
+    assert report.pop("satisfied") == [True] * 10 and len(report.pop("iterations")) == 10
     assert report == {"frames": 10, "k": K, "n": N, "satisfied_frames": 10}
 
 

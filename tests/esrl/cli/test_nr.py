@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -44,3 +45,48 @@ def test_bad_input_is_named_and_nothing_is_written(esrl, tmp_path, command, valu
     np.save(source := tmp_path / "in.npy", values)
     status, _, errors = esrl("nr", command, source, tmp_path / "out.npy", *OPTIONS, *more)
     assert status == 1 and message in errors and not (tmp_path / "out.npy").exists()
+
+
+def test_the_transmissions_of_a_block_are_combined(esrl, tmp_path):
+    inputs = Path(__file__).parents[2] / "inputs"
+    command = ["nr", "decode", inputs / "harq_rv0_rv2.npy", tmp_path / "o.npy", "--json"]
+    command += [
+        "--size",
+        "200",
+        "--rate",
+        "0.8",
+        "--coded-bits",
+        "260",
+        "--redundancy-version",
+        "0",
+    ]
+    assert json.loads(esrl(*command)[1])["ok"] == [False, False]
+    _, out, errors = esrl(*command, "--redundancy-version", 2)
+    assert json.loads(out)["ok"] == [True] and "warning" not in errors
+    assert np.array_equal(np.load(tmp_path / "o.npy"), np.load(inputs / "harq_message.npy"))
+    assert "3 in a row" in esrl(*command, *["--redundancy-version", 2] * 2)[2]
+
+
+def test_single_code_blocks_go_out_and_come_back_in_two_parts(esrl, tmp_path):
+    block = [
+        "--base-graph",
+        "2",
+        "--lifting-size",
+        "7",
+        "--filler-bits",
+        "30",
+        "--buffer-length",
+        "300",
+    ]
+    np.save(tmp_path / "a.npy", bits := np.random.default_rng(0).integers(2, size=(3, 40)))
+    parts, both = [], []
+    for length, version in (30, 0), (60, 2):
+        sent = "--coded-bits", length, "--redundancy-version", version
+        assert esrl("nr", "encode", tmp_path / "a.npy", tmp_path / "b.npy", *block, *sent)[0] == 0
+        parts.append(1 - 2.0 * np.load(tmp_path / "b.npy"))
+        both += sent
+    np.save(tmp_path / "c.npy", np.hstack(parts))
+    command = "nr", "decode", tmp_path / "c.npy", tmp_path / "d.npy", *block, *both
+    assert "blocks confirmed as codewords: 3" in esrl(*command)[1]
+    assert np.array_equal(np.load(tmp_path / "d.npy"), bits)
+    assert "no option of the other kind" in esrl(*command, "--size", 40)[2]

@@ -146,3 +146,15 @@ def test_an_unknown_form_blames_no_cell(name):
     with pytest.raises(EsrlError, match=r"The forms that are read: .*\.alist") as refusal:
         load_code(INPUTS / name)
     assert ", line" not in str(refusal.value)
+
+
+def test_an_overcomplete_matrix_is_read_as_written(tmp_path):
+    with pytest.warns(EsrlWarning, match="read as written: an overcomplete matrix"):
+        code = load_code(INPUTS / "overcomplete.alist")
+    assert (code.info_bits, code.sent_bits) == (15, 30)
+    np.savetxt(tmp_path / "a.txt", matrix := parity_check_matrix(code).toarray(), "%d")
+    assert matrix.shape == (45, 30)
+    with pytest.raises(EsrlError, match="checks that depend on each other, give --variable H"):
+        load_code(tmp_path / "a.txt")
+    for path in (tmp_path / "a.txt", INPUTS / "overcomplete.alist"):
+        assert load_code(path, variable="H").fingerprint == code.fingerprint

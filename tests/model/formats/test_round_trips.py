@@ -10,7 +10,7 @@ from esrl.model.codes.coupling import parity_check_matrix
 from esrl.model.codes.nr import nr_code
 from esrl.model.codes.plan import LayerPlan
 from esrl.model.codes.random_code import random_code
-from esrl.model.formats.common.structure import code_from_ones
+from esrl.model.codes.structure import code_from_ones
 from esrl.model.formats.containers.matlab import read_variables
 from esrl.model.formats.dispatch import read_code, write_code
 

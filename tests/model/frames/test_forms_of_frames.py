@@ -6,8 +6,8 @@ import scipy.io
 from hypothesis import given
 from hypothesis import strategies as st
 
-from esrl.model.frames.forms import FORMATS, LAYOUTS, Form
-from esrl.model.frames.reading import Expected, open_frames
+from esrl.model.frames.forms import FORMATS, LAYOUTS, Expected, FrameFile
+from esrl.model.frames.reading import open_frames
 from esrl.model.frames.writing import write_frames
 from esrl.model.support.errors import EsrlError
 
@@ -15,7 +15,9 @@ LLRS = np.array([[1.5, -2, 0, 4.25, -7, 3], [-1, 2.5, -3, 12, 0.5, -6], [8, 8, -
 
 
 def read(path, length=6, noun="LLRs", **form):
-    with open_frames(path, Expected(length, noun, f"the code sends {length}"), Form(**form)) as f:
+    with open_frames(
+        FrameFile(path, **form), Expected(length, noun, f"the code sends {length}")
+    ) as f:
         return np.concatenate([piece for _, piece in f.pieces(2)])
 
 
@@ -166,9 +168,8 @@ def test_a_workspace_gives_its_only_frames_or_asks(tmp_path):
 def test_other_tools_read_what_is_written_and_so_do_we(tmp_path, monkeypatch, kind, layout):
     monkeypatch.setattr("esrl.model.frames.writing._BLOCK_BITS", 12)
     bits = np.random.default_rng(0).integers(2, size=(5, 7), dtype=np.uint8)
-    write_frames(
-        path := tmp_path / f"bits.{kind}", [bits[:2], bits[2:]], (5, 7), Form(None, layout)
-    )
+    path = tmp_path / f"bits.{kind}"
+    write_frames(FrameFile(path, None, layout), [bits[:2], bits[2:]], (5, 7))
     due = {"rows": bits, "columns": bits.T, "flat": bits.ravel()}[layout]
     readers = {
         "npy": np.load,
@@ -185,7 +186,7 @@ def test_memory_does_not_grow_with_a_text_file(tmp_path, monkeypatch):
     monkeypatch.setattr("esrl.model.frames.text.PART_CHARACTERS", 4096)
     (path := tmp_path / "llrs.txt").write_text("4 -4 " * 60_000)
     tracemalloc.start()
-    with open_frames(path, Expected(600, "LLRs", "")) as frames:
+    with open_frames(FrameFile(path), Expected(600, "LLRs", "")) as frames:
         total = sum(np.abs(piece).sum() for _, piece in frames.pieces(4))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
@@ -244,5 +245,5 @@ def test_only_columns_with_like_titles_are_frames_and_a_note_says_so(tmp_path):
     np.testing.assert_array_equal(read(path, variable="llr"), LLRS[1:2])
     np.testing.assert_array_equal(read(path, layout="columns"), LLRS[:2])
     path.write_text("Frame 9,frame_10\n" + table(values=LLRS[:2].T))
-    with open_frames(path, Expected(6, "LLRs", "")) as frames:
+    with open_frames(FrameFile(path), Expected(6, "LLRs", "")) as frames:
         assert frames.count == 2 and "each of the 2 columns" in frames.note

@@ -7,11 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from esrl.model.codes.code import Code
-from esrl.model.codes.structure import MAX_ONES as MAX_ONES
-from esrl.model.codes.structure import block_code as block_code
-from esrl.model.codes.structure import code_from_ones as code_from_ones
-from esrl.model.codes.structure import code_name as code_name
-from esrl.model.codes.structure import find_core_rows as find_core_rows
 from esrl.model.encoding.elimination import redundant_checks
 from esrl.model.support.errors import EsrlError
 
@@ -28,7 +23,8 @@ def check_encodable(code: Code) -> None:
         parts.append((code.tail_edges, 0, "tail ", "the core of the tail Q"))
     for edges, offset, part, title in parts:
         diagonal = edges["row"][edges["column"] == offset + edges["row"]]
-        for row in np.setdiff1d(np.arange(core, code.rows), diagonal)[:1]:
+        if len(lacking := np.setdiff1d(np.arange(core, code.rows), diagonal)):
+            row = lacking[0]
             raise EsrlError(
                 f"{code.name}: {part}row {row}, column {offset + row} needs an edge of spread 0, "
                 "or the row's parity bits cannot be encoded"

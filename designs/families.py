@@ -3,10 +3,11 @@
 import difflib
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 from esrl.designs import tuned
-from esrl.designs.variants import REPUNCTURED, repunctured
+from esrl.designs.variants import VARIANTS
 from esrl.model.codes.code import Code
 from esrl.model.codes.family import Family
 from esrl.model.codes.nr import NR
@@ -50,8 +51,9 @@ def named_code(text: str) -> Code | None:
     plain, _, suffix = name.rpartition("-")
     if suffix in tuned.suffixes() and plain in code_names() and (code := named_code(plain)):
         return tuned.with_stored_plans(code, suffix)
-    if suffix == REPUNCTURED and plain.startswith("nr-bg1") and plain in NR.members:
-        return repunctured(NR.code(plain))
+    parts = re.fullmatch(r"(nr-bg1-z[0-9]+)-(.+)", name)
+    if parts and parts[1] in NR.members and parts[2] in VARIANTS:
+        return replace(VARIANTS[parts[2]](NR.code(parts[1])), name=name)
     return next((f.code(name) for f in FAMILIES.values() if name in f.members), None)
 
 

@@ -10,8 +10,9 @@ import numpy as np
 from esrl.designs.catalog import load_code
 from esrl.model.analysis.capacity import capacity_limit_db
 from esrl.study import curves as study
+from esrl.study.baselines import STANDARD
 from esrl.study.curves import DEPTHS, OURS, RELIABLE, SIDES, Series
-from esrl.study.results import STANDARD, StudyResults, depth_name
+from esrl.study.results import StudyResults, depth_name
 
 MISSING = "not measured"
 SIDE_NAMES = {"authors": "authors'", "best": "best-scheduled"}
@@ -19,9 +20,12 @@ PAPER_DEPTH = 1e-5
 # The paper names three rates, and gives "more than 0.8 dB at most rates" for the others.
 PAPER_GAINS_DB = {6: 1.15, 20: 0.95, 40: 0.65}
 USUAL_GAIN_DB = 0.8
+# Its gain in system rate at an Eb/N0, and the dB that puncturing brings a threshold.
+PAPER_RATE_GAIN, RATE_GAIN_DB = 0.31, 3.0
+PAPER_PUNCTURING_DB = 0.12
 
 Finding = tuple[str, str]
-"""Our figure, and the verdict."""
+"""Our figure, and whether the claim holds."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,15 @@ class Claim:
     paper: str
     ours: tuple[str, ...]
     holds: tuple[str, ...]
+
+    def cells(self) -> tuple[str, ...]:
+        """The claim, the paper's figure, ours against each baseline, and whether it holds."""
+        holds = self.holds[0]
+        if len(set(self.holds)) > 1:
+            pairs = zip(SIDES, self.holds, strict=True)
+            holds = "; ".join(f"{SIDE_NAMES[side]}: {text}" for side, text in pairs)
+        authors, best = self.ours if len(self.ours) > 1 else (self.ours[0], "")
+        return self.claim, self.paper, authors, best, holds
 
 
 @dataclass(frozen=True)
@@ -91,19 +104,24 @@ def _at_least(found: Gap | None, paper_db: float) -> Finding:
     if found is None:
         return MISSING, "open"
     if found.db - found.uncertainty_db >= paper_db:
-        verdict = "yes"
+        holds = "yes"
     elif found.db + found.uncertainty_db >= paper_db:
-        verdict = "within the error"
+        holds = "within the error"
     else:
-        verdict = "smaller" if paper_db and found.db > found.uncertainty_db else "no"
-    return str(found), verdict + _depth_note(found.depth)
+        holds = "smaller" if paper_db and found.db > found.uncertainty_db else "no"
+    return str(found), holds + _depth_note(found.depth)
 
 
 def _at_most(found: Gap | None, paper_db: float) -> Finding:
     if found is None:
         return MISSING, "open"
-    verdict = _at_least(replace(found, db=paper_db - found.db), 0)[1]
-    return str(found), verdict
+    return str(found), _at_least(replace(found, db=paper_db - found.db), 0)[1]
+
+
+def _reaches(gain: float, paper: float) -> str:
+    if gain >= paper:
+        return "yes"
+    return "smaller" if gain > 0 else "no"
 
 
 def _depth_note(depth: float) -> str:
@@ -114,15 +132,15 @@ def _gain(results: StudyResults, side: str, rows: int) -> Finding:
     paper_db, theirs = PAPER_GAINS_DB.get(rows, USUAL_GAIN_DB), Series(side, rows)
     fixed = Series(OURS, rows, "fixed")
     floating, deep = gap(results, theirs, Series(OURS, rows)), gap(results, theirs, fixed)
-    texts, verdict = [str(floating)] if floating else [], _at_least(floating, paper_db)[1]
+    texts, holds = [str(floating)] if floating else [], _at_least(floating, paper_db)[1]
     if deep and (not floating or deep.depth < floating.depth):
         texts.append(f"fixed: {deep}")
-        verdict = _at_least(deep, paper_db)[1]
+        holds = _at_least(deep, paper_db)[1]
     if (bound := least_gap(results, theirs, fixed)) and bound.db > 0:
         texts.append(f"fixed: {bound}")
         if bound.db >= paper_db:
-            verdict = _at_least(bound, paper_db)[1]
-    return "; ".join(texts) or MISSING, verdict
+            holds = _at_least(bound, paper_db)[1]
+    return "; ".join(texts) or MISSING, holds
 
 
 def _floor(results: StudyResults, rows: int) -> Finding:
@@ -155,11 +173,11 @@ def _variants(results: StudyResults) -> Iterator[Claim]:
         claim: str, rows: int, worse: str, better: str | None, paper: str, db: float = 0.0
     ) -> Claim:
         """``worse`` and ``better`` are variants of 5G NR; None is our code."""
-        judge = _at_most if paper.startswith("only") else _at_least
+        test = _at_most if paper.startswith("only") else _at_least
 
         def find(side: str) -> Finding:
             other = Series(OURS, rows) if better is None else Series(side, rows, variant=better)
-            return judge(gap(results, Series(side, rows, variant=worse), other), db)
+            return test(gap(results, Series(side, rows, variant=worse), other), db)
 
         return _per_side(f"{claim}, rate {rate_name(rows)}", paper, find)
 
@@ -202,8 +220,8 @@ def _match(results: StudyResults, side: str, rows: int, paper: int) -> Finding:
         tried = count
     else:
         text = f"more than {tried}"
-    verdict = "yes" if tried + 1 >= paper else "smaller" if tried else "no"
-    return f"{text} at {depth_name(depth)}", verdict + _depth_note(depth)
+    holds = "yes" if tried + 1 >= paper else "smaller" if tried else "no"
+    return f"{text} at {depth_name(depth)}", holds + _depth_note(depth)
 
 
 def _iterations(results: StudyResults) -> Iterator[Claim]:
@@ -235,25 +253,22 @@ def _rate_at(results: StudyResults, side: str, ebn0_db: float, depth: float) -> 
 
 
 def _harq(results: StudyResults) -> Iterator[Claim]:
-    def judged(gain: float) -> str:
-        return "yes" if gain >= 0.31 else "smaller" if gain > 0 else "no"
-
     def interpolated(side: str) -> Finding:
         for depth in reversed(DEPTHS):
-            ours, theirs = (_rate_at(results, name, 3.0, depth) for name in (OURS, side))
+            ours, theirs = (_rate_at(results, name, RATE_GAIN_DB, depth) for name in (OURS, side))
             if ours and theirs:
                 text = (
                     f"{ours / theirs - 1:+.0%} ({ours:.2f} to {theirs:.2f}) at {depth_name(depth)}"
                 )
-                return text, judged(ours / theirs - 1) + _depth_note(depth)
+                return text, _reaches(ours / theirs - 1, PAPER_RATE_GAIN) + _depth_note(depth)
         return MISSING, "open"
 
     def simulated(side: str) -> Finding:
         ours, theirs = results.harq(OURS), results.harq(side)
         if not (ours and theirs):
             return MISSING, "open"
-        gains = [a["system_rate"] / b["system_rate"] - 1 for a, b in zip(ours, theirs, strict=True)]
-        return f"{min(gains):+.1%} to {max(gains):+.1%}", judged(max(gains))
+        gains = [a.system_rate / b.system_rate - 1 for a, b in zip(ours, theirs, strict=True)]
+        return f"{min(gains):+.1%} to {max(gains):+.1%}", _reaches(max(gains), PAPER_RATE_GAIN)
 
     claim = "System rate that meets the FER at Eb/N0 = 3 dB (interpolated; ours in fixed point)"
     yield _per_side(claim, "+31%", interpolated)
@@ -266,19 +281,16 @@ def _thresholds(results: StudyResults) -> Iterator[Claim]:
         nearer = punctured = (MISSING, "open")
         ours = results.thresholds(name)
         if ours and theirs:
-            gains = [
-                b["threshold_db"] - b["capacity_db"] - a["threshold_db"] + a["capacity_db"]
-                for a, b in zip(ours, theirs, strict=True)
-            ]
+            gains = [b.gap_db - a.gap_db for a, b in zip(ours, theirs, strict=True)]
             wins = sum(gain > 0 for gain in gains)
             text = f"at {wins} of {len(gains)} rates, by {min(gains):+.2f} to {max(gains):+.2f} dB"
             nearer = text, "yes" if 2 * wins > len(gains) else "no"
         if ours:
             # Sending the punctured columns lowers the rate, so gaps to capacity are compared.
             core, at = load_code(name).pruned(4), ours[0]
-            gain = at["unpunctured_db"] - capacity_limit_db(core.info_bits / core.code_bits)
-            gain -= at["threshold_db"] - at["capacity_db"]
-            punctured = f"{gain:.2f} dB", "yes" if gain >= 0.12 else "smaller" if gain > 0 else "no"
+            gain = at.unpunctured_db - capacity_limit_db(core.info_bits / core.code_bits)
+            gain -= at.gap_db
+            punctured = f"{gain:.2f} dB", _reaches(gain, PAPER_PUNCTURING_DB)
         claim = f"Threshold of `{name}` is nearer capacity than 5G NR's (RCA)"
         yield _claim(claim, "over a wide range", nearer)
         claim = f"Puncturing brings `{name}` nearer capacity, rate {rate_name(4)} (RCA)"

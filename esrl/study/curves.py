@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
-import numpy as np
-
 from esrl.designs.catalog import load_code, shipped_codes
+from esrl.designs.variants import BLOCKS
 from esrl.model.codes.code import Code
 from esrl.model.codes.plan import LayerPlan
 from esrl.model.decoding.settings import DecoderSettings
@@ -56,7 +55,8 @@ class Series:
 
     @property
     def decoder(self) -> str:
-        return f"{self.algorithm}-{self.iterations}" + f"-window-{WINDOW}" * self.windowed
+        plain = f"{self.algorithm}-{self.iterations}"
+        return f"{plain}-window-{WINDOW}" if self.windowed else plain
 
 
 def schedule() -> list[tuple[Series, float]]:
@@ -106,18 +106,11 @@ def build_link(series: Series, facts: Facts) -> Link | None:
         ours = shipped(series.side)
         return Link(ours.pruned(series.rows), settings) if ours else None
 
-    authors, punctured = series.side == "authors", 1 if "one-punctured" in series.variant else 2
-    if "coupled" in series.variant:
-        rows = series.rows + punctured - 1
-        spread = facts(f"spread/{rows}", "", lambda: baselines.find_spread(rows).tolist())
-        if spread is None:
-            return None
-        code, erased = baselines.coupled(np.array(spread), punctured), range(0)
-    else:
-        block = baselines.enlarged() if series.variant == "z3840" else baselines.standard(punctured)
+    authors, code, erased = series.side == "authors", baselines.standard(series.variant), range(0)
+    if not code.coupling_width:
         rate = AUTHORS_RATES[series.rows] if authors else esrl_rate(series.rows)
-        code, erased = baselines.match_rate(block, rate, from_front=authors)
-    blocks = baselines.BLOCKS if code.info_bits == baselines.standard().info_bits else 1
+        code, erased = baselines.match_rate(code, rate, from_front=authors)
+    blocks = BLOCKS if code.info_bits == baselines.standard().info_bits else 1
     # Only these curves go deep, where the screen makes them affordable.
     kind = ScreenedLink if series == Series(series.side, series.rows) else Link
     link = kind(code, replace(settings, stop="syndrome"), erased=erased, blocks=blocks)
@@ -134,7 +127,7 @@ def harq_link(side: str, facts: Facts) -> Link | None:
     settings = DecoderSettings(algorithm="nms")
     if side not in SIDES:
         return Link(load_code(side).pruned(HARQ_ROUNDS[-1]), settings)
-    code = baselines.standard().pruned(HARQ_ROUNDS[-1]).with_length(baselines.BLOCKS)
+    code = baselines.standard().pruned(HARQ_ROUNDS[-1]).with_length(BLOCKS)
     if side == "authors":
         return Link(code, _as_the_authors(settings))
     plans = {rows: _plan(code.pruned(rows), 5, 1.0, facts) for rows in HARQ_ROUNDS}

@@ -4,9 +4,10 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from esrl.study import curves as study
-from esrl.study.claims import MISSING, SIDE_NAMES, Claim, claims, gap, rate_name
+from esrl.study.baselines import STANDARD
+from esrl.study.claims import MISSING, SIDE_NAMES, claims, gap, rate_name
 from esrl.study.curves import DEPTHS, OURS, RELIABLE, SIDES, Series
-from esrl.study.results import STANDARD, StudyResults, depth_name
+from esrl.study.results import StudyResults, depth_name
 
 PLOTS = ("headline", "five-iterations", "variants", "iterations")
 
@@ -50,8 +51,8 @@ counted is one of the floating-point decoder, but a few are missed, in 5G NR's f
 Both sides are in floating point unless a figure says "fixed". There our side alone runs in the
 hardware's fixed point, which is faster to simulate and understates our gain. ± is a 95% interval.
 ≥ is a bound: 5G NR was measured to be still above that FER at that much more Eb/N0. "Smaller"
-means that the effect is there but below the paper's figure. A verdict that names an FER is
-proven only at that FER. [Measurements](#measurements) says where the frames and errors are.
+means that the effect is there but below the paper's figure. Where "Holds?" names an FER, the claim
+is tested only there. [Measurements](#measurements) says where the frames and errors are.
 
 {claims}
 
@@ -72,8 +73,9 @@ Intervals treat the two curves as independent.
 
 ## Variants, lifting sizes, windows and sum-product
 
-Z = 3840 is a random tenfold cover of the standard's graph. The coupled variant spreads base
-graph 1 with the paper's edge reallocation and adds its tail. Windows slide by {step} positions.
+Each variant [has a name](codes.md), such as `nr-bg1-z384-coupled`. Z = 3840, or `-tenfold`, is
+a random cover of the standard's graph. The coupled variant spreads base graph 1 with the paper's
+edge reallocation and adds its tail. Windows slide by {step} positions.
 
 ![FER of the variants](plots/variants.svg)
 
@@ -126,10 +128,7 @@ def render_page(results: StudyResults) -> str:
                 "Against the best-scheduled",
                 "Holds?",
             ),
-            (
-                (claim.claim, claim.paper, *(*claim.ours, "")[:2], verdict_text(claim))
-                for claim in claims(results)
-            ),
+            (claim.cells() for claim in claims(results)),
         ),
         five=_five_iterations(results),
         losses=_losses(results),
@@ -139,14 +138,6 @@ def render_page(results: StudyResults) -> str:
         harq_frames=study.HARQ_FRAMES,
         harq=_harq(results),
         thresholds=_thresholds(results),
-    )
-
-
-def verdict_text(claim: Claim) -> str:
-    if len(set(claim.holds)) == 1:
-        return claim.holds[0]
-    return "; ".join(
-        f"{SIDE_NAMES[s]}: {holds}" for s, holds in zip(SIDES, claim.holds, strict=True)
     )
 
 
@@ -164,7 +155,7 @@ def _five_iterations(results: StudyResults) -> str:
         for side, algorithm in ((OURS, "nms"), (OURS, "fixed"), *((s, "nms") for s in SIDES)):
             found = [results.crossing(Series(side, m, algorithm), depth) for m in study.SIX_RATES]
             if any(found):
-                label = side_label(side) + ", fixed point" * (algorithm == "fixed")
+                label = f"{side}, fixed point" if algorithm == "fixed" else side_label(side)
                 cells = [f"{at.ebn0_db:.2f}" if at else "–" for at in found]
                 rows.append((depth_name(depth), label, *cells))
     return _table(("FER", "Rate", *map(rate_name, study.SIX_RATES)), rows)
@@ -180,8 +171,7 @@ def _harq(results: StudyResults) -> str:
     rows = []
     for side in (OURS, *SIDES):
         cells = [
-            f"{point['system_rate']:.3f}"
-            + (f" ({lost} lost)" if (lost := point["frame_errors"]) else "")
+            f"{point.system_rate:.3f}" + (f" ({lost} lost)" if (lost := point.frame_errors) else "")
             for point in results.harq(side) or []
         ]
         rows.append((side_label(side), *(cells or [MISSING] * len(study.HARQ_ESN0_DB))))
@@ -192,8 +182,7 @@ def _thresholds(results: StudyResults) -> str:
     rows = []
     for name in (RELIABLE, OURS, STANDARD):
         cells = [
-            f"{at['threshold_db']:.2f} ({at['threshold_db'] - at['capacity_db']:.2f}, "
-            f"{at['unpunctured_db']:.2f})"
+            f"{at.threshold_db:.2f} ({at.gap_db:.2f}, {at.unpunctured_db:.2f})"
             for at in results.thresholds(name) or []
         ]
         rows.append((name, *(cells or [MISSING] * len(study.SIX_RATES))))

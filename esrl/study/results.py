@@ -13,8 +13,7 @@ from esrl.designs.catalog import DATA
 from esrl.model.analysis.capacity import capacity_limit_db
 from esrl.model.analysis.rca import Evolution
 from esrl.model.analysis.thresholds import unpunctured
-from esrl.model.codes.nr import nr_code
-from esrl.model.curves.harq import simulate_harq
+from esrl.model.curves.harq import HarqPoint, simulate_harq
 from esrl.model.link.link import Link
 from esrl.model.link.points import Point, StopRule
 from esrl.model.link.search import Crossing, find_crossing
@@ -23,14 +22,28 @@ from esrl.model.support.progress import Progress, no_progress
 from esrl.model.support.workers import Workers
 from esrl.study import block_codes
 from esrl.study import curves as study
+from esrl.study.baselines import STANDARD, standard
 from esrl.study.curves import Series
 
 STORED = DATA / "results" / "study.json"
-STANDARD = "nr-bg1-z384"
 
 
 class _TimeIsUpError(Exception):
     pass
+
+
+@dataclass(frozen=True)
+class RateThreshold:
+    """In dB: the capacity limit, the threshold, and that with the punctured columns sent too."""
+
+    rate: float
+    capacity_db: float
+    threshold_db: float
+    unpunctured_db: float
+
+    @property
+    def gap_db(self) -> float:
+        return self.threshold_db - self.capacity_db
 
 
 @dataclass
@@ -67,26 +80,26 @@ class StudyResults(ResultStore):
         solid = [p for p in self.points(series) if 2 * p.frame_errors >= study.ERRORS]
         return next((p for p in reversed(solid) if p.interval()[0] > depth), None)
 
-    def thresholds(self, name: str, facts: study.Facts | None = None) -> list[dict] | None:
+    def thresholds(self, name: str, facts: study.Facts | None = None) -> list[RateThreshold] | None:
         """RCA thresholds at the six rates, or for 5G NR at the row counts nearest to them."""
-        code = nr_code(1, 384) if name == STANDARD else study.shipped(name)
+        code = standard() if name == STANDARD else study.shipped(name)
         if code is None:
             return None
 
-        def at_rate(rows: int) -> dict[str, float | None]:
+        def at_rate(rows: int) -> RateThreshold:
             member = code.pruned(code.rows_for_rate(study.esrl_rate(rows)))
-            return {
-                "rate": member.rate,
-                "capacity_db": round(capacity_limit_db(member.rate), 3),
-                "threshold_db": Evolution.of(member).threshold_db(),
-                "unpunctured_db": Evolution.of(unpunctured(member)).threshold_db(),
-            }
+            plain, sent = (Evolution.of(c).threshold_db() for c in (member, unpunctured(member)))
+            assert plain is not None and sent is not None
+            return RateThreshold(member.rate, round(capacity_limit_db(member.rate), 3), plain, sent)
 
-        return (facts or self.recall)(
-            f"thresholds/{name}", code.fingerprint, lambda: list(map(at_rate, study.SIX_RATES))
-        )
+        def find() -> list[dict[str, float]]:
+            return [asdict(at_rate(rows)) for rows in study.SIX_RATES]
 
-    def harq(self, side: str, workers: Workers | None = None) -> list[dict] | None:
+        stored = (facts or self.recall)(f"thresholds/{name}", code.fingerprint, find)
+        with self.damage_named():
+            return stored and [RateThreshold(**row) for row in stored]
+
+    def harq(self, side: str, workers: Workers | None = None) -> list[HarqPoint] | None:
         """The IR-HARQ points of one side; given workers, they are simulated if need be."""
         facts = self.establish if workers else self.recall
         link = study.harq_link(side, facts)
@@ -98,7 +111,9 @@ class StudyResults(ResultStore):
             run = simulate_harq(link, snrs, rounds=rounds, frames=frames, workers=workers)
             return list(map(asdict, run.points))
 
-        return facts(f"harq/{side}", link.fingerprint + link.code.fingerprint[:16], simulate)
+        stored = facts(f"harq/{side}", link.fingerprint + link.code.fingerprint[:16], simulate)
+        with self.damage_named():
+            return stored and [HarqPoint(**row) for row in stored]
 
     def run(
         self,

@@ -104,4 +104,4 @@ def test_every_curve_and_fact_of_the_study_still_counts(old):
     for name, (_, value) in stored.facts.items():
         kind, _, subject = name.partition("/")
         if kind in ("harq", "thresholds"):
-            assert getattr(stored, kind)(subject) == value, name
+            assert list(map(asdict, getattr(stored, kind)(subject))) == value, name

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -35,11 +36,11 @@ def study(
     json: common.JsonOption = False,
 ) -> None:
     """Show the paper's claims beside our measurements; with --run, go on measuring."""
-    from esrl.model.support.files import write_text
     from esrl.model.support.locks import claimed
+    from esrl.model.support.publish import Content, publish_beside
     from esrl.model.support.workers import open_workers
     from esrl.study.claims import claims
-    from esrl.study.page import measurements, render_page, verdict_text
+    from esrl.study.page import measurements, render_page
     from esrl.study.results import STORED, StudyResults
 
     if not run and (only or minutes is not None or scheduler or workers):
@@ -64,17 +65,15 @@ def study(
         from esrl.report.curve_plots import save_figure
         from esrl.study.plots import study_figures
 
-        write_text(page, render_page(stored))
+        files: dict[str, Content] = {page.name: render_page(stored)}
         for name, figure in study_figures(stored).items():
-            save_figure(figure, page.parent / "plots" / f"{name}.svg")
+            files[f"plots/{name}.svg"] = partial(save_figure, figure)
+        publish_beside(page, files)
     found = claims(stored)
     if json:
         common.print_json({"claims": [*map(asdict, found)], "measurements": measurements(stored)})
         return
     common.print_table(
         ("claim", "paper", "ours; against the authors' 5G NR", "best-scheduled", "holds?"),
-        (
-            (claim.claim.replace("`", ""), claim.paper, *(*claim.ours, "")[:2], verdict_text(claim))
-            for claim in found
-        ),
+        ([cell.replace("`", "") for cell in claim.cells()] for claim in found),
     )

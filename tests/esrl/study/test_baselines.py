@@ -1,11 +1,8 @@
 from dataclasses import replace
 
-import numpy as np
 import pytest
 
-from esrl.model.codes.coupling import is_codeword
 from esrl.model.decoding.settings import DecoderSettings
-from esrl.model.encoding.encoder import Encoder
 from esrl.model.link.trial import Trial
 from esrl.study import baselines
 from esrl.study.baseline_plan import search_plan
@@ -18,22 +15,6 @@ def test_rate_matching_leaves_out_the_right_bits(rate, rows):
         assert code.rows == rows
         assert code.info_bits / (code.sent_bits - len(erased)) == pytest.approx(rate, abs=1e-4)
         assert erased.start == 768 if from_front else erased.stop == code.code_bits
-
-
-def test_the_enlarged_code_covers_the_standard_one():
-    large, small = baselines.enlarged().pruned(6), baselines.standard().pruned(6)
-    bits = np.random.default_rng(0).integers(0, 2, (1, large.info_bits), np.uint8)
-    word = Encoder(large).encode(bits)
-    assert is_codeword(large, word).all()
-    assert is_codeword(small, word.reshape(-1, 10, 384).sum(axis=1).reshape(1, -1) % 2).all()
-    assert len(set(large.edges["shift"] // 384)) == 10
-
-
-def test_the_coupled_code_has_the_esrl_rate_and_decodes():
-    code = baselines.coupled(baselines.find_spread(6), punctured=1)
-    assert code.rate == pytest.approx(0.8)
-    assert 0.3 < code.edges["spread"].mean() < 0.7
-    assert not Trial(code).run(5.0, 0, 0, 4).bit_errors.any()
 
 
 def test_the_searched_plan_beats_the_default_one_in_simulation():

@@ -26,7 +26,7 @@ lint: $(VENV)/installed
 	$(BIN)/mypy -p esrl
 
 docs: $(VENV)/installed
-	$(BIN)/python -m esrl.cli.reference docs/*.md
+	$(BIN)/python -m esrl.cli.reference README.md docs/*.md
 	$(BIN)/esrl study --page docs/results.md >/dev/null
 
 # A warning, such as one of a broken link, fails the build.

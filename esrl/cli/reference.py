@@ -22,7 +22,7 @@ from esrl.hw.protocol.interface import Descriptor, Status
 from esrl.hw.settings.design_file import KEYS, read_settings
 from esrl.model.formats.common.options import flag
 from esrl.model.support.files import read_text, write_text
-from esrl.study import block_codes, llr_scaling
+from esrl.study import block_codes, headline, llr_scaling
 from esrl.study.results import StudyResults
 from esrl.tb.regression.functional_coverage import PLAN
 
@@ -79,6 +79,8 @@ _TABLES: dict[str, Callable[[], str]] = {
     ),
     "llr_loss": lambda: table(*llr_scaling.loss_table(DATA / "results" / "llr_scaling.json")),
     "block_codes": lambda: table(*block_codes.gain_table(StudyResults.read())),
+    "headline": lambda: table(*headline.figure_table()),
+    "lean": lambda: table(*headline.lean_table()),
     "descriptor": lambda: datasheet.word_table(Descriptor),
     "status": lambda: datasheet.word_table(Status),
     "block_descriptor": lambda: datasheet.word_table(BlockDescriptor),

@@ -28,7 +28,10 @@ class ErrorCurve:
 def link_label(link: Link) -> str:
     """The code, rate and decoder, and what else is out of the ordinary."""
     settings = link.settings
-    parts = [link.code.name, f"R = {link.rate:.2f}", f"{settings.algorithm}-{settings.iterations}"]
+    parts = [link.code.name, f"R = {link.rate:.2f}"]
+    if not link.decoder:
+        parts.append(f"{settings.algorithm}-{settings.iterations}")
+    parts += [link.label] if link.label else link.own_parts.values()
     if "check_rule" in link.identity:
         parts.append(str(settings.check_rule))
     if link.interleaving != "none":

@@ -154,6 +154,8 @@ def simulate_harq(
         raise EsrlError(f"the rounds have {counts} rows; each must have more than the last")
     if link.erased or link.blocks > 1:
         raise EsrlError("HARQ sends whole columns of one codeword")
+    if link.decoder:
+        raise EsrlError("HARQ decodes another matrix in each round, so it takes no own decoder")
     if link.interleaver not in (None, "none"):
         raise EsrlError("HARQ has no interleaver, since one would mix the bits of its rounds")
     link = replace(link, code=link.code.pruned(counts[-1]), interleaver="none")
@@ -187,8 +189,7 @@ def _measure(
 
 def _deliver(link: Link, rounds: list[int], ebn0_db: float, frames: range) -> list[int]:
     trial = link.trial()
-    drawn = [trial.frame(ebn0_db, link.seed, index) for index in frames]
-    messages, channel = map(np.stack, zip(*drawn, strict=True))
+    messages, channel = trial.frames(ebn0_db, link.seed, frames)
     is_info = np.zeros(link.code.code_bits, bool)
     is_info[trial.encoder.info_positions] = True
     delivered = [0] * len(rounds)

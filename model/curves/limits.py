@@ -40,7 +40,7 @@ class Limits:
 
     @classmethod
     def of(cls, link: Link) -> "Limits":
-        return cls(link.info_bits, link.sent_bits, link.modulation, link.channel)
+        return cls(link.info_bits, link.sent_bits, link.modulation, link.channel_name)
 
     @property
     def symbols(self) -> float:

@@ -1,7 +1,7 @@
 """`simulate`: a sweep or a search, with its checkpoint and its result files."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -40,12 +40,14 @@ class Simulation:
         target_fer: The frame error rate that was searched for, if any.
         crossing: Where the curve meets it, with ``ebn0_db`` and a 95% ``uncertainty_db``. It is
             None if a point would have needed too many frames.
+        notes: What would cure most of the failures, if other settings would.
     """
 
     link: Link
     points: list[Point]
     target_fer: float | None = None
     crossing: Crossing | None = None
+    notes: tuple[str, ...] = ()
 
     def curve(self) -> ErrorCurve:
         """The points as rates, with their intervals."""
@@ -67,7 +69,8 @@ class Simulation:
                 "uncertainty_db": self.crossing.uncertainty_db if self.crossing else None,
                 **results.channel_summary(self.link, ebn0_db),
             }
-        return body | {"points": [point.to_json() for point in self.curve().points]}
+        points = [point.to_json() for point in self.curve().points]
+        return body | {"points": points, "notes": list(self.notes)}
 
 
 def simulate(
@@ -81,6 +84,7 @@ def simulate(
     frames: int | None = None,
     checkpoint: Path | str | None = None,
     out: Sequence[Path | str] = (),
+    diagnose: bool = True,
     workers: Workers | int | None = None,
     progress: Progress = no_progress,
 ) -> Simulation:
@@ -98,6 +102,7 @@ def simulate(
         frames: End a point at this many frames.
         checkpoint: Keep the counts in this file, and go on from it.
         out: ``.json`` and ``.csv`` files that are kept up to date during the run.
+        diagnose: Decode some failures again with other settings, for the result's ``notes``.
         workers: A number of threads, or what `open_workers` gives. The counts do not depend on it.
         progress: Called with a stage's name and the fraction that is done.
     """
@@ -129,7 +134,11 @@ def simulate(
             crossing = campaign.search(target_fer, stop, grid[0] if grid else SEARCH_START_DB)
             found = Simulation(chosen, curve.sorted_points(), target_fer, crossing)
         save()
-    return found
+    if not diagnose:
+        return found
+    from esrl.model.link.diagnosis import failure_notes  # Reading results does without decoders.
+
+    return replace(found, notes=tuple(failure_notes(chosen, found.points)))
 
 
 def operating_points(
@@ -139,7 +148,7 @@ def operating_points(
     bits, symbols, chances = map(listed, (ebn0_db, esn0_db, probability))
     if sum(map(bool, (bits, symbols, chances))) > 1:
         raise EsrlError("give only one of Eb/N0, Es/N0 and the probability")
-    symbols = symbols or [esn0_db_at(chance, link.channel) for chance in chances]
+    symbols = symbols or [esn0_db_at(chance, link.channel_name) for chance in chances]
     bits = bits or [db - link.symbol_gain_db for db in symbols]
     return list(dict.fromkeys(map(check_db, bits)))
 

@@ -5,7 +5,8 @@ decoder, the kernel in both number formats, the Verilog and its proof each run i
 their own. docs/extending.md shows how to add one.
 """
 
-from dataclasses import astuple, dataclass, fields
+import re
+from dataclasses import Field, astuple, dataclass, fields
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -48,15 +49,26 @@ class Integers:
         return np.maximum(size - amount, 0)
 
 
+def _plain(name: str) -> str:
+    return name.lower().replace("_", "-")
+
+
+def _is_overridden(rule: type, item: Field[Any]) -> bool:
+    """Whether a class has a value for a field that its constructor knows nothing of."""
+    value = getattr(rule, item.name, None)
+    return isinstance(value, int | float) and value != item.default
+
+
 @dataclass(frozen=True)
 class CheckRule:
-    """The base of all rules. Defining a subclass with a ``name`` makes that name known.
+    """The base of all rules. Defining a subclass makes its name known.
 
     A subclass is a frozen dataclass whose fields are its parameters, numbers from 0 to 16. Its
     methods are compiled, so they may use nothing but their arguments and those fields.
 
     Attributes:
-        name: How settings and design files name the rule.
+        name: How settings and design files name the rule, in any case and with - or _. Without
+            one, a class ``MyRule`` is ``my-rule``.
         minima: How many of a check's least inputs `correct` uses: 2 or 3.
         uses_scales: Whether `shrink` uses the scales of the layer plan.
     """
@@ -66,9 +78,28 @@ class CheckRule:
     uses_scales: ClassVar[bool] = True
 
     def __init_subclass__(cls) -> None:
-        RULES[cls.name] = cls
+        if "name" not in vars(cls):
+            cls.name = re.sub("(?<=[a-z0-9])(?=[A-Z])", "-", cls.__name__).lower()
+        if not isinstance(cls.name, str) or not re.fullmatch(r"[^:\s]([^:\r\n]*[^:\s])?", cls.name):
+            raise EsrlError(f"{cls.__name__} has name = {cls.name!r}; use text without a colon")
+        # A user's own rule may be defined again, as in a notebook.
+        known = RULES.get(_plain(cls.name))
+        if known and known.__module__ == __name__:
+            raise EsrlError(
+                f"{cls.__name__} would take the place of the rule {known.name}; "
+                "give it a name of its own"
+            )
+        if cls.minima not in (2, 3):
+            raise EsrlError(f"{cls.__name__} has minima = {cls.minima}; use 2 or 3")
+        RULES[_plain(cls.name)] = cls
 
     def __post_init__(self) -> None:
+        for item in fields(self):
+            if _is_overridden(type(self), item):
+                raise EsrlError(
+                    f"{self.name} sets {item.name} in vain; write `{item.name}: float = …` in a "
+                    "class under @dataclass(frozen=True)"
+                )
         for item, value in zip(fields(self), astuple(self), strict=True):
             if not 0 <= value <= MAX_PARAMETER:
                 raise EsrlError(f"{self.name} has {item.name} = {value}; use 0 to {MAX_PARAMETER}")
@@ -158,9 +189,14 @@ class SumProduct(CheckRule):
 
 def check_rule(text: "str | CheckRule") -> CheckRule:
     """The rule for ``name`` or ``name:value:…``, with a value for each of its first parameters."""
+    if isinstance(text, type) and issubclass(text, CheckRule):
+        text = text()
     if isinstance(text, CheckRule):
+        # Settings keep a rule by its name.
+        if RULES.get(_plain(text.name)) is not type(text):
+            raise EsrlError(f"a later class has taken the name {text.name}; give each its own")
         return text
-    name, *values = (part.strip() for part in str(text).lower().replace("_", "-").split(":"))
+    name, *values = (part.strip() for part in _plain(str(text)).split(":"))
     if name not in RULES:
         raise EsrlError(f"the check rule is {text!r}; use {', '.join(RULES)}")
     try:

@@ -1,10 +1,14 @@
 """Lets compiled code run a `CheckRule` on vectors, in fixed and in floating point."""
 
 import hashlib
+import inspect
 import marshal
+import re
 from collections.abc import Callable
 from dataclasses import fields
 from functools import cache
+from numbers import Number
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +29,7 @@ from numba.extending import (
 from esrl.model.codes.plan import SCALE_UNIT
 from esrl.model.decoding.check_rules import ROUNDING, STEP_LLR, CheckRule
 from esrl.model.decoding.vectors import OPTIONS, full, minimum, times_small
+from esrl.model.support.errors import EsrlError
 
 # Min-sum messages grow without bound once a frame has converged; this keeps sums finite.
 FLOAT_LIMIT = 1e30
@@ -101,11 +106,36 @@ class _RuleType(types.Type):
         super().__init__(name)
 
 
+def _compiled_parts(method: Any) -> tuple[Any, ...]:
+    """A method's code, and the numbers around it that Numba takes for constants."""
+    code, around = method.__code__, inspect.getclosurevars(method)
+    named = {**around.globals, **around.nonlocals}
+    numbers = sorted((name, repr(v)) for name, v in named.items() if isinstance(v, Number))
+    return code.co_code, code.co_consts, code.co_names, numbers
+
+
+def compile_error(rule: CheckRule, error: Exception) -> EsrlError:
+    """In place of Numba's pages, the line of the rule that it stopped at."""
+    lines = []
+    for method in (type(rule).shrink, type(rule).correct):
+        code = method.__code__
+        own = {line for _, _, line in code.co_lines()}
+        name = re.escape(Path(code.co_filename).name)
+        found = re.findall(rf'{name}(?:", line | \()(\d+)', str(error))
+        lines += [f"{code.co_name}, line {n} of {code.co_filename}" for n in found if int(n) in own]
+    place = f" ({lines[0]})" if lines else ""
+    return EsrlError(
+        f"the check rule {rule.name} cannot be compiled{place}. Its methods work on whole vectors: "
+        "they may use only numbers.steps, numbers.scaled and numbers.less, on their arguments and "
+        "the rule's fields. shrink returns one magnitude, and correct two. For any other "
+        "arithmetic, give Link a decoder of your own."
+    )
+
+
 @cache
 def _type_of(rule: Any) -> _RuleType:
     parameters = tuple(item.name for item in fields(rule))
-    methods = rule.shrink.__code__, rule.correct.__code__
-    codes = [(code.co_code, code.co_consts, code.co_names) for code in methods]
+    codes = [_compiled_parts(method) for method in (rule.shrink, rule.correct)]
     digest = hashlib.sha256(marshal.dumps((parameters, rule.minima, codes), 2)).hexdigest()[:16]
     _classes[name := f"{rule.name}.{digest}"] = rule
     return _RuleType(name, parameters)

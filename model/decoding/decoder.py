@@ -5,12 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numba.core.errors import NumbaError, UnsupportedBytecodeError
 from numpy.typing import ArrayLike, NDArray
 
 from esrl.model.codes.code import Code, check_is_code
 from esrl.model.codes.coupling import coupled_edges
 from esrl.model.codes.plan import SCALE_UNIT, LayerPlan
-from esrl.model.decoding.compiled_rules import FLOAT_LIMIT, FixedLanes, FloatLanes
+from esrl.model.decoding.compiled_rules import FLOAT_LIMIT, FixedLanes, FloatLanes, compile_error
 from esrl.model.decoding.frames import check_signed, checked_llrs, shaped_llrs
 from esrl.model.decoding.lanes import Pool, aligned, batch_groups, layout_for, pack, padded, unpack
 from esrl.model.decoding.layered import ADDRESSES, Graph, Workspace, decode_groups
@@ -36,14 +37,16 @@ class Decoder:
         check_is_code(code)
         self.code = code = code.flattened
         settings = settings or DecoderSettings()
-        self.settings = settings = replace(
-            settings, fixed_point=settings.fixed_point.for_code(code)
-        )
+        if not isinstance(settings, DecoderSettings):
+            raise EsrlError(f"settings = {settings!r:.60}; use a DecoderSettings")
+        if settings.fixed:
+            settings = replace(settings, fixed_point=settings.fixed.for_code(code))
+        self.settings = settings
         self.layout = layout_for(code.lifting_size)
         fixed = settings.fixed
         self.dtype = np.dtype(np.int8 if fixed else np.float32)
         numbers = FixedLanes(fixed.freeze_limit, fixed.message_max) if fixed else FloatLanes()
-        self._arithmetic = settings.rule, numbers
+        self.rule, self._numbers = settings.rule, numbers
         self._graph = _graph(code, settings, self.layout.frames)
         self._kernel = Bound(decode_groups)
         self._workspaces: Pool[Workspace] = Pool()
@@ -64,7 +67,7 @@ class Decoder:
 
     def decode_into(self, channel: NDArray[Any], result: Decoded, workers: int | None) -> None:
         """`decode` for values that have been checked, into an `empty_result`."""
-        values = self._channel_values(channel)
+        values = self.input_values(channel)
         frames, columns = len(values), self.code.block_columns
         workers = workers or available_cores()
         most = batch_groups(self.layout, columns)
@@ -122,12 +125,23 @@ class Decoder:
         satisfied = np.empty(len(iterations), bool)
         flat = groups.reshape(len(groups), shape[0] * shape[1])
         with self._workspaces.lend(self._workspace) as work:
-            self._kernel(
-                *self._arithmetic, self.layout, self._graph, work, flat, iterations, satisfied
-            )
+            try:
+                self._kernel(
+                    self.rule,
+                    self._numbers,
+                    self.layout,
+                    self._graph,
+                    work,
+                    flat,
+                    iterations,
+                    satisfied,
+                )
+            except (NumbaError, UnsupportedBytecodeError) as error:
+                raise compile_error(self.rule, error) from None
         return iterations, satisfied
 
-    def _channel_values(self, values: NDArray[Any]) -> NDArray[Any]:
+    def input_values(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Checked channel values, as the kernel must have them."""
         if not self.settings.fixed:
             # Adding zero turns -0.0, whose sign bit the kernel would read as bit 1, into 0.0.
             limit = np.float32(FLOAT_LIMIT)

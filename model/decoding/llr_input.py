@@ -129,6 +129,13 @@ def _receive(
     return result.channel
 
 
+def channel_values(decoder: "Decoder", llrs: NDArray[np.float64]) -> NDArray[Any]:
+    """The decoder's input for true LLRs. Fixed point finds a gain for each frame."""
+    if fixed := decoder.settings.fixed:
+        return _quantised(decoder, llrs, find_levels(llrs, decoder.code.rate).gains(fixed))[0]
+    return decoder.input_values(decoder.code.depuncture(llrs))
+
+
 def evidence(llrs: NDArray[Any]) -> int:
     """How many of a frame's LLRs say anything."""
     said = llrs[llrs != 0]

@@ -1,5 +1,6 @@
 """What defines a decoder's result. Every decoder and the hardware read these."""
 
+import warnings
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,8 +10,8 @@ from numpy.typing import NDArray
 from esrl.model.codes.code import Code
 from esrl.model.codes.plan import SCALE_UNIT, LayerPlan
 from esrl.model.decoding.check_rules import CheckRule, MinSum, SumProduct, check_rule
-from esrl.model.support.arguments import make_typed
-from esrl.model.support.errors import EsrlError
+from esrl.model.support.arguments import Derived, make_typed
+from esrl.model.support.errors import EsrlError, EsrlWarning
 
 ALGORITHMS = ("fixed", "nms", "sp")
 STOP_RULES = ("never", "quiet", "syndrome", "checked")
@@ -101,14 +102,15 @@ class DecoderSettings:
             in floating point. ``sp`` is sum-product, in floating point.
         iterations: The most iterations that a window gets, I_max.
         window: The check positions that are decoded together, W; None takes the whole chain.
-        step: The positions that the window slides by, S; half the window by default.
+        step: The positions that the window slides by, S; half the window by default, also
+            after `dataclasses.replace` has changed the window.
         stop: When a window ends early. ``quiet``, the hardware's rule: after an iteration in
             which every check held as it was read and no sign changed. ``syndrome``: as soon as
             every check holds after an iteration. ``never``; or ``checked``, which is never, but
             sets the parity flag by the syndrome after the last iteration.
         scale: One scale, up to 1, in place of those of the code's layer plan.
         natural_order: Take the rows first to last, in place of the plan's order.
-        fixed_point: The word lengths.
+        fixed_point: The word lengths, for ``fixed`` alone.
         check_rule: A `CheckRule` by its name and parameters, such as ``offset-min-sum:2``.
         reversed_order: Take the rows last to first, in place of the plan's order.
     """
@@ -131,30 +133,46 @@ class DecoderSettings:
                 raise EsrlError(f"{name} is {getattr(self, name)!r}; use {', '.join(choices)}")
         if self.natural_order and self.reversed_order:
             raise EsrlError("the rows cannot be in natural and in reversed order; choose one")
+        if not 1 <= self.iterations <= MAX_ITERATIONS:
+            raise EsrlError(f"iterations = {self.iterations}; use 1 to {MAX_ITERATIONS}")
+        self._check_arithmetic()
+        self._check_window()
+        self._check_scale()
+
+    def _check_arithmetic(self) -> None:
         rule = check_rule(self.check_rule)
         object.__setattr__(self, "check_rule", str(rule))
         if self.algorithm == "sp" and rule not in (MinSum(), SumProduct()):
             raise EsrlError(f"sum-product cannot have the check rule {rule}; use fixed or nms")
         if self.fixed:
             rule.check_fixed_point()
-        if not 1 <= self.iterations <= MAX_ITERATIONS:
-            raise EsrlError(f"iterations = {self.iterations}; use 1 to {MAX_ITERATIONS}")
-        if self.window is None and self.step is not None:
+        elif self.fixed_point != FixedPoint():
+            warnings.warn(
+                f"{self.algorithm} runs in floating point, so {self.fixed_point} has no effect",
+                EsrlWarning,
+                stacklevel=4,
+            )
+
+    def _check_window(self) -> None:
+        if self.window is not None and self.window < 1:
+            raise EsrlError(f"window = {self.window}; use 1 or more")
+        if self.step is None or isinstance(self.step, Derived):
+            half = None if self.window is None else Derived((self.window + 1) // 2)
+            object.__setattr__(self, "step", half)
+        elif self.window is None:
             raise EsrlError(f"step = {self.step} needs a window")
-        if self.window is not None:
-            if self.window < 1:
-                raise EsrlError(f"window = {self.window}; use 1 or more")
-            if self.step is None:
-                object.__setattr__(self, "step", (self.window + 1) // 2)
-            elif not 1 <= self.step <= self.window:
-                raise EsrlError(f"step = {self.step}; use 1 to the window, {self.window}")
-        if self.scale is not None:
-            if not 0 < self.scale <= 1:
-                raise EsrlError(f"scale = {self.scale}; use a value above 0 and up to 1")
-            if not rule.uses_scales:
-                raise EsrlError(f"scale = {self.scale} is given, and {rule.name} has no scale")
-            if self.fixed and self.scale * SCALE_UNIT % 1:
-                raise EsrlError(f"scale = {self.scale}; fixed point needs a multiple of 1/16")
+        elif not 1 <= self.step <= self.window:
+            raise EsrlError(f"step = {self.step}; use 1 to the window, {self.window}")
+
+    def _check_scale(self) -> None:
+        if self.scale is None:
+            return
+        if not 0 < self.scale <= 1:
+            raise EsrlError(f"scale = {self.scale}; use a value above 0 and up to 1")
+        if not self.rule.uses_scales:
+            raise EsrlError(f"scale = {self.scale} is given, and {self.rule.name} has no scale")
+        if self.fixed and self.scale * SCALE_UNIT % 1:
+            raise EsrlError(f"scale = {self.scale}; fixed point needs a multiple of 1/16")
 
     @property
     def fixed(self) -> FixedPoint | None:

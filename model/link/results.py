@@ -4,7 +4,8 @@ import csv
 import io
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, fields
+from copy import copy
+from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -44,12 +45,13 @@ def link_summary(link: Link) -> dict[str, Any]:
         "k": link.info_bits,
         "n": link.sent_bits,
         "rate": link.rate,
-        "decoder": asdict(link.settings),
+        "decoder": {"algorithm": "own"} if link.decoder else asdict(link.settings),
         "modulation": link.modulation,
-        "channel": link.channel,
+        "channel": link.channel_name,
         "interleaver": link.interleaving,
         "fast_noise": link.fast_noise,
         "seed": link.seed,
+        **({"own": link.own_parts, "label": link.label} if link.own_parts else {}),
     }
 
 
@@ -73,14 +75,14 @@ def curve_point(link: Link, point: Point) -> CurvePoint:
 
 def channel_summary(link: Link, ebn0_db: float | None) -> dict[str, float | None]:
     """An Eb/N0 as Es/N0, and on a binary channel as the probability of a flip or an erasure."""
-    binary = link.channel in BINARY_CHANNELS
+    binary = link.channel_name in BINARY_CHANNELS
     if ebn0_db is None:
         return dict.fromkeys(("esn0_db", "probability") if binary else ("esn0_db",))
     # Rounded, so that a point has the value that it was asked for by.
     esn0_db = ebn0_db + link.symbol_gain_db
     summary: dict[str, float | None] = {"esn0_db": round(esn0_db, 5) + 0.0}
     if binary:
-        summary["probability"] = float(f"{probability_at(esn0_db, link.channel):.5g}")
+        summary["probability"] = float(f"{probability_at(esn0_db, link.channel_name):.5g}")
     return summary
 
 
@@ -113,8 +115,9 @@ def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
 def write_results(path: Path, link: Link, curve: Curve) -> None:
     """Store the link and its counts as JSON."""
     profile = {field.name: getattr(link.code, field.name) for field in fields(Code)}
-    if not link.code.has_bit_ranges:
-        del profile["punctured_bits"], profile["shortened_bits"]
+    for name in ("punctured_bits", "shortened_bits", "accumulator", "subcode", "fill_bits"):
+        if not profile[name]:
+            del profile[name]
     for name in ("edges", "tail_edges"):
         profile[name] = {part: profile[name][part].tolist() for part in EDGE.names or ()}
     profile["plans"] = [plan.to_json() for _, plan in sorted(link.code.plans.items())]
@@ -124,7 +127,7 @@ def write_results(path: Path, link: Link, curve: Curve) -> None:
         **link_summary(link),
         "points": [curve_point(link, point).to_json() for point in curve.sorted_points()],
         "probe": curve.probe,
-        "erased": [link.erased.start, link.erased.stop],
+        "erased": [link.erased.start, link.erased.stop, link.erased.step],
         "blocks": link.blocks,
         "fingerprint": link.fingerprint,
         "profile": profile,
@@ -136,21 +139,52 @@ def read_results(path: Path) -> tuple[Link, Curve]:
     """Read what `write_results` stored."""
     body = read_json(path, KIND, VERSION)
     with damage_named(path):
-        decoder = body["decoder"]
+        own = {part: _Absent(name) for part, name in body.get("own", {}).items()}
+        settings, unused_scale = _read_settings({} if "decoder" in own else body["decoder"])
         link = Link(
             _read_code(body["profile"]),
-            DecoderSettings(**{**decoder, "fixed_point": FixedPoint(**decoder["fixed_point"])}),
+            settings,
             body["modulation"],
-            body["channel"],
+            own.get("channel", body["channel"]),
             body["seed"],
             range(*body["erased"]),
             body["blocks"],
             body.get("interleaver"),
             bool(body.get("fast_noise")),
+            own.get("decoder"),
+            body.get("label"),
         )
-        if link.fingerprint != body["fingerprint"]:
+        if _fingerprint(link, unused_scale) != body["fingerprint"]:
             raise EsrlError("its code or settings were changed after the frames were counted")
         return link, read_curve(body)
+
+
+class _Absent:
+    """Stands for a user's own decoder or channel, of which a file has only the name."""
+
+    def __init__(self, name: str) -> None:
+        self.__name__ = str(name)
+
+    def __call__(self, *arguments: Any) -> Any:
+        raise EsrlError(f"these frames need {self.__name__}, which the result file does not hold")
+
+
+def _read_settings(stored: Mapping[str, Any]) -> tuple[DecoderSettings, float | None]:
+    """Files may hold word lengths and a scale that their decoder did not use. Gives that scale."""
+    given, algorithm = dict(stored), stored.get("algorithm")
+    words = given.pop("fixed_point", {})
+    unused_scale = given.pop("scale") if algorithm == "sp" else None
+    fixed_point = FixedPoint(**words) if algorithm == "fixed" else FixedPoint()
+    return DecoderSettings(**given, fixed_point=fixed_point), unused_scale
+
+
+def _fingerprint(link: Link, unused_scale: float | None) -> str:
+    """That which was stored: an unused scale is a part of it."""
+    if unused_scale is None:
+        return link.fingerprint
+    settings = copy(link.settings)
+    object.__setattr__(settings, "scale", unused_scale)
+    return replace(link, settings=settings).fingerprint
 
 
 def read_curve(body: Mapping[str, Any]) -> Curve:
@@ -162,6 +196,11 @@ def read_curve(body: Mapping[str, Any]) -> Curve:
 
 def resume(path: Path, link: Link) -> Curve:
     """The counts in a checkpoint, or none if it does not exist yet. Other settings are refused."""
+    if link.own_parts and link.label is None:
+        raise EsrlError(
+            f"a checkpoint cannot see when your own {' or '.join(link.own_parts)} changes; "
+            "give the link a label, and a new one after each change"
+        )
     if not path.exists():
         return Curve()
     stored, curve = read_results(path)
@@ -198,7 +237,8 @@ def failing_frames(path: Path | str, limit: int | None = None) -> FailingFrames:
     trial = link.trial()
     frames = [trial.frame(ebn0_db, link.seed, index) for ebn0_db, index in origins]
     info_bits, channel = map(np.stack, zip(*frames, strict=True))
-    return FailingFrames(link.code, link.settings, channel, info_bits, origins)
+    settings = trial.decoder.settings if link.decoder else link.settings
+    return FailingFrames(link.code, settings, channel, info_bits, origins)
 
 
 @contextmanager

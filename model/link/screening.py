@@ -17,7 +17,7 @@ from esrl.model.link.trial import Outcomes, Trial
 class _ScreenedTrial(Trial):
     def __init__(self, link: Link) -> None:
         settings = link.settings
-        rest = link.modulation, link.channel, link.erased, link.interleaver, link.fast_noise
+        rest = link.modulation, link.channel_name, link.erased, link.interleaver, link.fast_noise
         super().__init__(link.code, settings, *rest)
         fewer = max(settings.iterations - 1, 1)
         rough = replace(settings, algorithm="fixed", iterations=fewer, stop="never")
@@ -41,5 +41,5 @@ class ScreenedLink(Link):
     def identity(self) -> dict[str, object]:
         return {**super().identity, "screened": True}
 
-    def _build_trial(self) -> Trial:
+    def build_trial(self) -> Trial:
         return _ScreenedTrial(self)

@@ -2,7 +2,9 @@
 
 import hashlib
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -123,7 +125,7 @@ class Trial:
                 count = min(self._batch, groups - done)
                 words, channel = self._send(buffers, ebn0_db, seed, start + done, count)
                 part = slice(done, done + count)
-                spent, flags = self.decoder.decode_in_place(channel)
+                spent, flags = self._decode(channel)
                 iterations[part] = spent.reshape(count, -1)
                 satisfied[part] = flags.reshape(count, -1)
                 lanes = np.empty((count, LANES // layout.frames, layout.frames), np.int32)
@@ -140,24 +142,30 @@ class Trial:
         self, ebn0_db: float, seed: int, index: int
     ) -> tuple[NDArray[np.uint8], NDArray[Any]]:
         """Rebuild one frame: its K information bits, and the code_bits values that were decoded."""
-        _check(ebn0_db, index, 1)
-        group, lane = divmod(index, self._layout.frames)
+        messages, channel = self.frames(ebn0_db, seed, [index])
+        return messages[0], channel[0]
+
+    def frames(
+        self, ebn0_db: float, seed: int, indices: Iterable[int]
+    ) -> tuple[NDArray[np.uint8], NDArray[Any]]:
+        """`frame` for several, as two arrays. Neighbours that share a group are drawn once."""
+        messages, values, together = [], [], self._layout.frames
         with self._buffers.lend(self._allocate) as buffers:
-            words, channel = map(self._frames, self._send(buffers, ebn0_db, seed, group, 1))
-        return words[lane, self.encoder.info_positions], channel[lane]
+            for group, members in groupby(map(int, indices), lambda index: index // together):
+                _check(ebn0_db, group * together, 1)
+                words, channel = map(self._frames, self._send(buffers, ebn0_db, seed, group, 1))
+                lanes = [index % together for index in members]
+                messages.append(words[lanes][:, self.encoder.info_positions])
+                values.append(channel[lanes])
+        return np.concatenate(messages), np.concatenate(values)
+
+    def _decode(self, channel: NDArray[Any]) -> tuple[NDArray[np.int32], NDArray[np.bool_]]:
+        return self.decoder.decode_in_place(channel)
 
     def _send(
         self, buffers: _Buffers, ebn0_db: float, seed: int, first: int, groups: int
     ) -> tuple[NDArray[np.uint8], NDArray[Any]]:
         """The codewords and channel values of some groups."""
-        words, channel = self._transmit(buffers, ebn0_db, seed, first, groups)
-        for run in self._known:
-            _flat(channel)[:, run] = self._surest
-        return words, channel
-
-    def _transmit(
-        self, buffers: _Buffers, ebn0_db: float, seed: int, first: int, groups: int
-    ) -> tuple[NDArray[np.uint8], NDArray[Any]]:
         layout, words, channel = self._layout, buffers.words[:groups], buffers.channel[:groups]
         digest = hashlib.blake2b(f"{seed:d} {float(ebn0_db) + 0.0!r}".encode(), digest_size=16)
         bits_key, noise_key = np.frombuffer(digest.digest(), "<u8")
@@ -165,11 +173,22 @@ class Trial:
         for run in self._known:
             _flat(words)[:, run] = 0
         self.encoder.encode_in_place(words)
+        self._add_noise(buffers.scratch, words, channel, ebn0_db, noise_key, first)
+        for run in self._unsent:
+            _flat(channel)[:, run] = 0
+        for run in self._known:
+            _flat(channel)[:, run] = self._surest
+        return words, channel
+
+    def _add_noise(
+        self, scratch: Any, words: Any, channel: Any, ebn0_db: float, key: np.uint64, first: int
+    ) -> None:
+        """Fill ``channel`` for the groups from ``first`` on. Unsent bits may get any value."""
         settings, kind = self.decoder.settings, self._link[1]
         fixed = settings.fixed
-        source = (layout, noise_key, first, buffers.scratch, self._sent_columns, _flat(words))
+        source = (self._layout, key, first, scratch, self._sent_columns, _flat(words))
         if self._symbols:
-            self._symbols.send(noise_key, first, words, channel, ebn0_db, self.rate, fixed)
+            self._symbols.send(key, first, words, channel, ebn0_db, self.rate, fixed)
         elif kind in BINARY_CHANNELS:
             send_bits(*source, _flat(channel), *self._binary_values(ebn0_db))
         else:
@@ -177,9 +196,6 @@ class Trial:
             level = fixed.level(self.rate) if fixed else 2 / variance
             limit = settings.fixed_point.channel_max
             send_bpsk(*source, _flat(channel), level, level**2 * variance, limit)
-        for run in self._unsent:
-            _flat(channel)[:, run] = 0
-        return words, channel
 
     def _binary_values(self, ebn0_db: float) -> tuple[np.uint64, float, float]:
         """The chance of a flip or an erasure, and what a zero is received as without and with."""

@@ -10,6 +10,11 @@ from typing import Any, get_args, get_origin, get_type_hints
 from esrl.model.support.errors import EsrlError
 
 
+class Derived(int):
+    """A default that was worked out from other fields. `dataclasses.replace` hands it on as if it
+    had been given, and its type tells the copy to work it out anew."""
+
+
 def whole(name: str, value: Any) -> int:
     """``value`` as an int. A float such as 1e6 will do."""
     with suppress(TypeError, ValueError, OverflowError):
@@ -54,6 +59,8 @@ def _typed(name: str, value: Any, kind: Any) -> Any:
             return bool(value)
         wanted = "True or False"
     elif kind is int:
+        if isinstance(value, Derived):
+            return value
         if value is not True:
             return whole(name, value)
         wanted = "a whole number"

@@ -84,7 +84,7 @@ def decoder_settings(
 
     ``words`` are fields of `FixedPoint`.
     """
-    from esrl.model.decoding.settings import DecoderSettings
+    from esrl.model.decoding.settings import DecoderSettings, FixedPoint
 
     algorithm = algorithm.lower()
     own = design.settings(early_stop=True) if design else DecoderSettings()
@@ -105,7 +105,7 @@ def decoder_settings(
         stop=own.stop if stop is None else stop.lower(),
         scale=scale,
         natural_order=natural_order,
-        fixed_point=replace(own.fixed_point, **given),
+        fixed_point=replace(own.fixed_point, **given) if algorithm == "fixed" else FixedPoint(),
         check_rule=check_rule,
         reversed_order=reversed_order,
     )
@@ -124,7 +124,7 @@ def parse_points(
     from esrl.model.link.channels.modulation import esn0_db_at
 
     def checked(value: float) -> float:
-        esn0_db_at(value, link.channel)
+        esn0_db_at(value, link.channel_name)
         return value
 
     if sum(text is not None for text in (ebn0, esn0, probability)) > 1:

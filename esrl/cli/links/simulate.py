@@ -104,9 +104,13 @@ def simulate(
             frames=frames,
             checkpoint=checkpoint,
             out=out or (),
+            # A design's iterations and scales are those of its core, and no oversight.
+            diagnose=design is None or iterations is not None or scale is not None,
             workers=pool,
             progress=progress,
         )
+    for note in found.notes:
+        common.print_note(note)
     if json:
         common.print_json(found.to_json())
     else:

@@ -5,7 +5,7 @@ import pytest
 
 import esrl
 from esrl.model.codes.random_code import random_code
-from esrl.model.decoding.check_rules import RULES, check_rule
+from esrl.model.decoding.check_rules import RULES, MinSum, OffsetMinSum, check_rule
 from esrl.model.decoding.reference import check_messages, decode_reference
 from esrl.tb.formal.arithmetic import prove_arithmetic
 
@@ -111,3 +111,44 @@ def test_a_checkpoint_tells_rules_apart_in_both_directions(esrl, tmp_path):
     assert esrl(*run, tmp_path / "b.json", "--check-rule", "offset-min-sum:2")[0] == 0
     assert "check_rule: the default there" in esrl(*run, tmp_path / "a.json", *offset)[2]
     assert "offset-min-sum:2 there" in esrl(*run, tmp_path / "b.json")[2]
+
+
+def test_a_subclass_with_no_name_gets_its_own_and_replaces_nothing():
+    class HalvedMinSum(MinSum):
+        def shrink(self, numbers, size, scale):
+            return numbers.scaled(size, 8)
+
+    assert type(esrl.DecoderSettings().rule) is MinSum
+    settings = esrl.DecoderSettings(check_rule=HalvedMinSum())
+    assert settings.check_rule == "halved-min-sum" and type(settings.rule) is HalvedMinSum
+    with pytest.raises(esrl.EsrlError, match="would take the place of the rule min-sum"):
+        type("Mine", (MinSum,), {"name": "Min_Sum"})
+
+
+@pytest.mark.parametrize("spelling", ["my_rule", "my-rule", "My_Rule"])
+def test_a_rule_is_found_under_any_spelling_of_its_name(spelling):
+    mine = type("Mine", (esrl.CheckRule,), {"name": "my_rule"})
+    assert type(replace(esrl.DecoderSettings(check_rule=spelling), iterations=2).rule) is mine
+
+
+def test_a_rule_that_would_run_as_another_is_refused():
+    class Wider(OffsetMinSum):
+        offset = 3
+
+    with pytest.raises(esrl.EsrlError, match="wider sets offset in vain"):
+        esrl.DecoderSettings(check_rule="wider")
+    first, _ = (type("Twin", (esrl.CheckRule,), {}) for _ in range(2))
+    with pytest.raises(esrl.EsrlError, match="a later class has taken the name twin"):
+        esrl.DecoderSettings(check_rule=first())
+
+
+@pytest.mark.slow
+def test_a_rule_that_cannot_be_compiled_is_named_with_its_line():
+    class Rooted(esrl.CheckRule):
+        def shrink(self, numbers, size, scale):
+            return np.sqrt(size)
+
+    code = esrl.load_code("esrl-tiny-z7")
+    line = Rooted.shrink.__code__.co_firstlineno + 1
+    with pytest.raises(esrl.EsrlError, match=rf"rooted cannot be compiled \(shrink, line {line} "):
+        esrl.simulate(esrl.Link(code, esrl.DecoderSettings(check_rule="rooted")), 2, workers=1)

@@ -45,7 +45,8 @@ class Checker(wiring.Component):
             Countdown(m, "leaving", len(block.payload_bits), lanes),
         )
         decoder_status, any_one = state(FRAME_STATUS, "decoder_status"), state(1, "any_one")
-        start, remainder = Signal(), Signal(CRC_BITS)
+        start = Signal()
+        remainder = Signal(CRC_BITS)
         takes = named(m, "takes", walk.steps.valid & decoded.tvalid & queue.room)
         _, count, kept = take_from(m, "count", to_queue, step.count)
         last_beat = leaving.last

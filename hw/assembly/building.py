@@ -25,7 +25,7 @@ def build_decoder(design: Design) -> Core:
         design: What to build; see `load_design`.
     """
     check_is_design(design)
-    architecture, library = architecture_of(design), Library(design.prefix)
+    architecture, library = architecture_of(design), Library(design.prefix, design.two_port_words)
     top = library.define("decoder", partial(architecture.top, library))
     return _core(architecture, library, top)
 

@@ -9,6 +9,7 @@ import re
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 from amaranth import ClockSignal, Elaboratable, Instance, Module, ResetSignal, Shape, Signal, Value
@@ -20,8 +21,8 @@ from amaranth.lib.wiring import In, Out
 
 from esrl.hw.rtl import clock_gates
 from esrl.hw.rtl.memories import ram_verilog, rom_verilog
-from esrl.hw.rtl.ports import connections, port_at
-from esrl.hw.rtl.wires import index_shape
+from esrl.hw.rtl.ports import connections, memory_members, port_at
+from esrl.hw.rtl.single_port import PairedRam, check_pairable, single_port_verilog
 from esrl.hw.tools.yosys import run_yosys
 from esrl.hw.verilog.description import Description, describe, port_members
 from esrl.hw.verilog.writer import write_modules
@@ -60,7 +61,7 @@ write_json tidy.json
 @dataclass(frozen=True)
 class Memory:
     """One placed memory. ``role`` groups memories in reports; ``kind`` is ``ram``, or ``rom``
-    with its ``words``."""
+    with its ``words``. A ``single_port`` RAM is never read and written in one cycle."""
 
     role: str
     kind: str
@@ -68,6 +69,7 @@ class Memory:
     width: int
     depth: int
     words: tuple[int, ...] = field(default=(), repr=False, compare=False)
+    single_port: bool = False
 
     @property
     def bits(self) -> int:
@@ -75,12 +77,7 @@ class Memory:
 
     @property
     def signature(self) -> wiring.Signature:
-        address = In(index_shape(self.depth))
-        members = {"read_enable": In(1), "read_address": address, "read_data": Out(self.width)}
-        if self.kind == "ram":
-            members |= {"write_enable": In(1), "write_address": address}
-            members |= {"write_data": In(self.width)}
-        return wiring.Signature(members)
+        return wiring.Signature(memory_members(self.depth, self.width, self.kind == "ram"))
 
 
 @dataclass(frozen=True)
@@ -106,10 +103,13 @@ class _EmptyBox(Elaboratable):
 
 
 class Library:
-    """The modules of a core, their ports, and a list of the memories placed."""
+    """The modules of a core, their ports, and a list of the memories placed.
 
-    def __init__(self, prefix: str) -> None:
-        self.prefix = prefix
+    With ``two_port_words``, a RAM of more words than that is built of RAMs with a single port.
+    """
+
+    def __init__(self, prefix: str, two_port_words: int | None = None) -> None:
+        self.prefix, self.two_port_words = prefix, two_port_words
         self._emitting = 0
         self._logic: list[str] = []
         self._descriptions: dict[str, Description] = {}
@@ -171,11 +171,32 @@ class Library:
         return instance(name, signature, {"clk": ClockSignal(), "rst": ResetSignal()}, nets)
 
     def ram(self, role: str, depth: int, **nets: object) -> Instance:
-        """A RAM with one write port and one registered read port; see `ram_verilog`."""
+        """A RAM that can be read and written in one cycle; see `ram_verilog`."""
+        if not self.has_one_port(depth):
+            return self._ram(role, depth, nets, single_port=False)
+        check_pairable(role, depth)
         width = _read_width(role, nets)
-        name = f"{self.prefix}_ram_{depth}x{width}"
-        self._written[name] = ram_verilog(name, width, depth)
-        return self._place_memory(Memory(role, "ram", name, width, depth), nets)
+        paired = partial(PairedRam, self, role, depth, width)
+        return self.place(f"paired_{role}_{depth}_{width}", paired, **nets)
+
+    def ram_in_turns(self, role: str, depth: int, **nets: object) -> Instance:
+        """A RAM that is never read and written in one cycle, so that one port can serve."""
+        return self._ram(role, depth, nets, single_port=self.two_port_words is not None)
+
+    def has_one_port(self, depth: int) -> bool:
+        """Whether a RAM of so many words must be built of RAMs with a single port."""
+        return self.two_port_words is not None and depth > self.two_port_words
+
+    def _ram(
+        self, role: str, depth: int, nets: Mapping[str, object], *, single_port: bool
+    ) -> Instance:
+        width = _read_width(role, nets)
+        name = f"{self.prefix}_{'single_port_ram' if single_port else 'ram'}_{depth}x{width}"
+        self._written[name] = (single_port_verilog if single_port else ram_verilog)(
+            name, width, depth
+        )
+        placed = Memory(role, "ram", name, width, depth, single_port=single_port)
+        return self._place_memory(placed, nets)
 
     def rom(self, role: str, words: Sequence[int], **nets: object) -> Instance:
         """A ROM with the read port of a RAM."""

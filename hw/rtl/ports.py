@@ -9,6 +9,7 @@ from amaranth.lib import wiring
 from amaranth.lib.data import Layout, View
 from amaranth.lib.wiring import In, Out
 
+from esrl.hw.rtl.wires import index_shape
 from esrl.hw.verilog.description import port_members
 
 OPEN = object()
@@ -16,6 +17,15 @@ OPEN = object()
 
 _Part = TypeVar("_Part", bound=wiring.Component)
 _Path = tuple[str, ...]
+
+
+def memory_members(depth: int, width: int, writable: bool) -> dict[str, wiring.Member]:
+    """The ports of every memory, but for its clock."""
+    address = In(index_shape(depth))
+    members = {"read_enable": In(1), "read_address": address, "read_data": Out(width)}
+    if writable:
+        members |= {"write_enable": In(1), "write_address": address, "write_data": In(width)}
+    return members
 
 
 def port_at(owner: object, path: _Path) -> Value:

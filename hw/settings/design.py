@@ -60,6 +60,8 @@ class Design:
     layer_stages: int | None = None
     dma_bytes: int | None = None
     nr_link: bool = False
+    single_port: bool = False
+    register_file_words: int = 0
 
     def __post_init__(self) -> None:
         make_typed(self, "check_rule")
@@ -86,6 +88,8 @@ class Design:
             changed.append("pipeline_depth")
         if self.pipeline.layers_in_flight != Pipeline.layers_in_flight:
             changed.append("layers_in_flight")
+        if self.pipeline.first_registers:
+            changed.append("first_registers")
         return changed
 
     def _check_codes(self) -> None:
@@ -111,6 +115,11 @@ class Design:
     def framing(self) -> Framing:
         """How the streams carry the columns of a frame."""
         return self.contract.framing
+
+    @property
+    def two_port_words(self) -> int | None:
+        """The most words of a RAM with two ports; None for any number."""
+        return self.register_file_words if self.single_port else None
 
     @property
     def has_passes(self) -> bool:

@@ -17,11 +17,13 @@ class Pipeline:
     """``depth`` is the least distance in cycles between two reads of one column.
 
     ``layers_in_flight`` is how many finished layers can wait to be written back. Stages count
-    cycles from the one in which an instruction addresses the posterior memory.
+    cycles from the one in which an instruction addresses the posterior memory. The depth adds the
+    ``first_registers`` before the other `OPTIONAL_REGISTERS`.
     """
 
     depth: int = 5
     layers_in_flight: int = 2
+    first_registers: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         make_typed(self)
@@ -30,9 +32,20 @@ class Pipeline:
             raise EsrlError(f"pipeline_depth = {self.depth}; use {MIN_DEPTH} to {deepest}")
         if self.layers_in_flight not in (1, 2, 4):
             raise EsrlError(f"layers_in_flight = {self.layers_in_flight}; use 1, 2 or 4")
+        for name in self.first_registers:
+            if name not in OPTIONAL_REGISTERS:
+                raise EsrlError(
+                    f"first_registers has {name!r}; use {', '.join(OPTIONAL_REGISTERS)}"
+                )
 
     def has(self, register: str) -> bool:
-        return OPTIONAL_REGISTERS.index(register) < self.depth - MIN_DEPTH
+        order = [*dict.fromkeys([*self.first_registers, *OPTIONAL_REGISTERS])]
+        return order.index(register) < self.depth - MIN_DEPTH
+
+    @property
+    def holds_old_message(self) -> bool:
+        """An edge's old message waits in a register too, where its column does."""
+        return self.has("rotated")
 
     @cached_property
     def control_lead(self) -> int:
@@ -85,8 +98,8 @@ class Pipeline:
 
     @cached_property
     def message_stage(self) -> int:
-        """The edges' messages are addressed. They wait beside a ``rotated`` column, if any."""
-        return self.subtract_stage - 1 - self.has("rotated")
+        """The edges' messages are addressed."""
+        return self.subtract_stage - 1 - self.holds_old_message
 
     @cached_property
     def write_stage(self) -> int:

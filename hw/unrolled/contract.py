@@ -25,6 +25,9 @@ _WHY_NOT = {
     "message_memory": "messages travel in registers beside their batch",
     "pipeline_depth": "that is of the engines; its own depth is layer_stages",
     "layers_in_flight": "all its layers work at once",
+    "first_registers": "those are of the engines; its own depth is layer_stages",
+    "single_port": "it has no RAM",
+    "register_file_words": "it has no RAM",
 }
 
 

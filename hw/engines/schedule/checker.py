@@ -51,6 +51,27 @@ def bypass_faults(
     return faults + _play(loads, stores)
 
 
+def port_faults(schedule: Schedule, pipeline: Pipeline, edge: str, spare: int) -> list[str]:
+    """The first cycle in which a bank of messages is asked twice, since the buffer of ``spare``
+    writes is full. ``edge`` names the slots' number of the message, whose parity is its bank."""
+    period = schedule.period
+    slots = [slot for slot in schedule.slots if getattr(slot, edge) is not None]
+    reads = {(s.read + pipeline.message_stage) % period: getattr(s, edge) % 2 for s in slots}
+    writes = {(s.write + pipeline.add_stage) % period: getattr(s, edge) % 2 for s in slots}
+    waiting, rounds = [0, 0], []
+    while waiting not in rounds:
+        rounds.append(waiting.copy())
+        for cycle in range(period):
+            for bank in range(2):
+                if writes.get(cycle) == bank:
+                    waiting[bank] += 1
+                if waiting[bank] and reads.get(cycle) != bank:
+                    waiting[bank] -= 1
+            if sum(waiting) > spare:
+                return [f"cycle {cycle}: the port of message bank {writes[cycle]} is asked twice"]
+    return []
+
+
 def _order(code: Code) -> list[int]:
     return [row for steps in code.plan.passes for row, _ in steps] or list(code.plan.order)
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from esrl.model.codes.code import MAX_CODE_BITS, MAX_LIFTING_SIZE, Code, edge_list
 from esrl.model.codes.compound import diagonals, find_circulants, lifted_ones
-from esrl.model.encoding.elimination import redundant_checks
+from esrl.model.codes.rank import redundant_checks
 from esrl.model.support.errors import EsrlError
 
 MAX_ONES = 1 << 24

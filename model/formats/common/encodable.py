@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from esrl.model.codes.code import Code
-from esrl.model.encoding.elimination import redundant_checks
+from esrl.model.codes.rank import redundant_checks
 from esrl.model.support.errors import EsrlError
 
 
@@ -39,7 +39,7 @@ def check_encodable(code: Code) -> None:
                 )
     length = code.coupling_length
     block = replace(code, coupling_length=1, punctured_bits=(), shortened_bits=())
-    found = 0 if code.coupling_width else redundant_checks(block.flattened)
+    found = 0 if code.coupling_width else redundant_checks(block)
     if code.redundant_checks != found * length:
         raise EsrlError(
             f"{code.name}: redundant_checks is {code.redundant_checks}, "

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from esrl.model.codes.code import MAX_LIFTING_SIZE, Code
-from esrl.model.encoding.elimination import redundant_checks
+from esrl.model.codes.rank import redundant_checks
 from esrl.model.formats.common.encodable import check_encodable
 from esrl.model.formats.common.options import CodeOptions
 from esrl.model.support.errors import EsrlError

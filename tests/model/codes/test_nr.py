@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from esrl.model.codes.nr import LIFTING_SIZES, nr_code
-from esrl.model.encoding.elimination import redundant_checks
+from esrl.model.codes.rank import redundant_checks
 from esrl.model.support.errors import EsrlError
 
 

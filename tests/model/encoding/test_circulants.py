@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 import scipy.linalg
 
-from esrl.model.encoding.circulants import inverse_matrix, lifted_rank
+from esrl.model.codes.rank import lifted_rank
+from esrl.model.encoding.circulants import inverse_matrix
 
 
 def lifted(matrix, size):

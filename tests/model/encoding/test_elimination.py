@@ -9,7 +9,8 @@ from esrl.model.codes.code import Code, edges_from_tables
 from esrl.model.codes.coupling import is_codeword, parity_check_matrix
 from esrl.model.codes.nr import nr_code
 from esrl.model.codes.random_code import random_code
-from esrl.model.encoding.elimination import EliminationEncoder, redundant_checks
+from esrl.model.codes.rank import redundant_checks
+from esrl.model.encoding.elimination import EliminationEncoder
 from esrl.model.support.errors import EsrlError
 
 

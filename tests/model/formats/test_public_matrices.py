@@ -23,7 +23,7 @@ def test_each_loads_with_its_dimension_and_encodes(shared, name, k, n, size):
     code = read_code(shared / "matrices" / name)
     assert (code.info_bits, code.sent_bits, code.lifting_size) == (k, n, size)
     assert code.name == name.split(".")[0] and code.core_rows is None
-    encoder = EliminationEncoder(code.flattened)
+    encoder = EliminationEncoder(code)
     bits = np.random.default_rng(0).integers(2, size=(70, k))
     words = encoder.encode(bits)
     assert is_codeword(code, words).all()

@@ -1,6 +1,5 @@
 """A design turned into Verilog."""
 
-import warnings
 from dataclasses import replace
 from functools import partial
 from pkgutil import resolve_name
@@ -10,7 +9,6 @@ from esrl.hw.seam.architecture import Architecture
 from esrl.hw.seam.core import Core
 from esrl.hw.settings.design import Design, check_is_design
 from esrl.hw.settings.parts import ARCHITECTURES
-from esrl.model.support.errors import EsrlWarning
 
 
 def architecture_of(design: Design) -> Architecture:
@@ -31,19 +29,12 @@ def build_decoder(design: Design) -> Core:
 
 
 def build_encoder(design: Design) -> Core:
-    """Emit the encoder of a design's first code.
+    """Emit the encoder of all of a design's codes.
 
     Args:
         design: What to build; see `load_design`.
     """
     check_is_design(design)
-    if len(design.codes) > 1:
-        warnings.warn(
-            f"the encoder of {design.name} takes only the first of its {len(design.codes)} codes, "
-            f"{design.code.name}; for another, give that code a design of its own",
-            EsrlWarning,
-            stacklevel=2,
-        )
     architecture, library = architecture_of(replace(design, encoder=True)), Library(design.prefix)
     top = library.define("encoder", partial(architecture.encoder, library))
     return _core(architecture, library, top)

@@ -24,6 +24,7 @@ def outline(*sides: Grouping) -> StructLayout:
             "lifting_size": max(largest_group(s).bit_length() * s.variable for s in sides),
             "rows": DESCRIPTOR["rows"].width * by_rate,
             "length": DESCRIPTOR["length"].width * any(side.per_batch for side in sides),
+            "last_group": max(s.per_batch.bit_length() if s.by_code else 0 for s in sides),
         }
     )
 
@@ -106,7 +107,8 @@ class Cutter(wiring.Component):
         later = state(len(self.outline.length), "later_batches")
         group = Signal(range(per_batch))
         batches = named(m, "batches", Mux(self.first, self.outline.length, later))
-        ends_batch = named(m, "ends_batch", ends_group & (group == per_batch - 1))
+        last_group = self.outline.last_group if self.grouping.by_code else per_batch - 1
+        ends_batch = named(m, "ends_batch", ends_group & (group == last_group))
         m.d.comb += self.ends_batches.eq(ends_batch & (batches == 1))
         with m.If(self.step):
             m.d.sync += group.eq(mask(group + ends_group, ~(self.last | ends_batch)))

@@ -1,16 +1,14 @@
 """Opening a packet: its descriptor, its clipped values, and what is wrong with its form."""
 
-from functools import reduce
-from operator import or_
-
 from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.data import ArrayLayout, StructLayout, View
 from amaranth.lib.wiring import In, Out
 
+from esrl.hw.dma.cutter import largest_group
 from esrl.hw.dma.packets import DESCRIPTOR_BYTES, Grouping
 from esrl.hw.rtl.streams import DESCRIPTOR
-from esrl.hw.rtl.wires import lanes_of, mask, named, pick, state
+from esrl.hw.rtl.wires import lanes_of, mask, named, or_tree, pick, state
 from esrl.hw.settings.design import Design
 
 
@@ -22,7 +20,8 @@ def byte_stream(bus_bytes: int) -> wiring.Signature:
 
 def own_sizes(design: Design, grouping: Grouping) -> ArrayLayout:
     """The lifting size of each code that is loaded, where frames can choose theirs."""
-    return ArrayLayout(design.lifting_size.bit_length(), len(design.codes) * grouping.variable)
+    loaded = len(design.codes) if grouping.variable and not grouping.by_code else 0
+    return ArrayLayout(design.lifting_size.bit_length(), loaded)
 
 
 class Opener(wiring.Component):
@@ -76,7 +75,7 @@ class Opener(wiring.Component):
             spanned = named(m, f"spanned_{step}", spanned | spanned.shift_right(1 << step))
         topmost = named(m, "topmost", spanned & ~Cat(spanned[1:], 0))
         count = Cat(
-            reduce(or_, (top for n, top in enumerate(topmost, 1) if n >> bit & 1))
+            or_tree(top for n, top in enumerate(topmost, 1) if n >> bit & 1)
             for bit in range(len(word.bytes))
         )
         count = named(m, "count", count)
@@ -120,18 +119,26 @@ class Opener(wiring.Component):
 
     def _describe(self, m: Module, asked: View) -> None:
         design, word = self.design, self.word.payload
-        length = Mux(asked.length.any(), asked.length, design.code.coupling_length)
+        own_length, size = Const(design.code.coupling_length), asked.lifting_size
+        if shapes := self.grouping.by_code:
+            sizes, groups, lengths = zip(*shapes, strict=True)
+            own_size, own_length = pick(asked.code, sizes), pick(asked.code, lengths)
+            m.d.comb += word.outline.last_group.eq(pick(asked.code, [n - 1 for n in groups]))
+            by_column = [s == c.lifting_size for s, c in zip(sizes, design.codes, strict=True)]
+            size = mask(size, pick(asked.code, by_column))
+        elif self.grouping.variable:
+            own_size = pick(asked.code, self.own_sizes)
         m.d.comb += [
             word.descriptor.eq(asked),
             word.descriptor.rows.eq(mask(asked.rows, ~word.headless)),
             word.outline.rows.eq(asked.rows),
-            word.outline.length.eq(length),
+            word.outline.length.eq(Mux(asked.length.any(), asked.length, own_length)),
         ]
         if self.grouping.variable:
-            size = Mux(
-                asked.lifting_size.any(), asked.lifting_size, pick(asked.code, self.own_sizes)
+            size, largest = (
+                named(m, "size", Mux(size.any(), size, own_size)),
+                largest_group(self.grouping),
             )
-            size = named(m, "size", size)
             # The core refuses any other size, but the packet must still drain.
-            valid = size.any() & (Cat(size, 0) <= design.lifting_size)
-            m.d.comb += word.outline.lifting_size.eq(Mux(valid, size, design.lifting_size))
+            valid = size.any() & (Cat(size, 0) <= largest)
+            m.d.comb += word.outline.lifting_size.eq(Mux(valid, size, largest))

@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
+from esrl.hw.encoder.limits import has_column_message, stored_layout
 from esrl.hw.protocol.registers import REGISTERS, Register
 from esrl.hw.rtl.streams import BeatFormat
 from esrl.hw.settings.design import DMA_BYTES, Design
@@ -37,6 +39,14 @@ def padded_bytes(bits: int) -> int:
     return -(-bits // 32) * 4
 
 
+class MessageShape(NamedTuple):
+    """A code's message is ``length`` batches, each of so many ``groups`` of ``size`` bits."""
+
+    size: int
+    groups: int
+    length: int
+
+
 @dataclass(frozen=True)
 class Grouping:
     """The values of one of a core's streams come in groups, and each group starts a new beat.
@@ -46,6 +56,8 @@ class Grouping:
         sizes: By row count, the values in a group of a batch, and in one of a tail.
         variable: A group has as many values as the frame's lifting size instead.
         per_batch: The groups of a batch, where the batches must be counted, and otherwise 0.
+        by_code: For an encoder whose frames pick their code or Z: what each code has for a
+            lifting size, ``per_batch`` and a length.
     """
 
     lanes: int
@@ -53,6 +65,7 @@ class Grouping:
     sizes: Mapping[int, tuple[int, int]]
     variable: bool = False
     per_batch: int = 0
+    by_code: tuple[MessageShape, ...] = ()
 
     @property
     def beat(self) -> BeatFormat:
@@ -99,6 +112,8 @@ def groupings(design: Design, encodes: bool) -> tuple[Grouping, Grouping]:
     sent = {rows: (batch * size, tail * size) for rows, (batch, tail) in groups.items()}
     message = dict.fromkeys(groups, (framing.message_group * size,) * 2)
     counted = 1 if framing.tails_differ and design.coupling_width else 0
+    if encodes and (len(design.codes) > 1 or stored_layout(design)):
+        return _groupings_by_code(design)
     if encodes:
         # Bits do not end with a byte, so the encoder must count them to know its padding.
         per_batch = (code.columns - code.rows) // framing.message_group
@@ -112,10 +127,32 @@ def groupings(design: Design, encodes: bool) -> tuple[Grouping, Grouping]:
     )
 
 
+def _groupings_by_code(design: Design) -> tuple[Grouping, Grouping]:
+    """A message that is not whole columns comes a bit a beat, and so can be one group."""
+    shapes = tuple(
+        MessageShape(code.lifting_size, code.columns - code.rows, code.coupling_length)
+        if has_column_message(code)
+        else MessageShape(code.info_bits // code.coupling_length, 1, code.coupling_length)
+        for code in design.codes
+    )
+    lanes, (largest, per_batch, _) = design.beat_lanes, map(max, zip(*shapes, strict=True))
+    incoming = Grouping(lanes, 1, {0: (largest, largest)}, True, per_batch, shapes)
+    if lanes == 1:
+        return incoming, Grouping(1, 1, {0: (1, 1)})
+    return incoming, Grouping(lanes, 1, incoming.sizes, True)
+
+
 def check_dma(design: Design) -> None:
     """Refuse a design that cannot have a DMA top, and say why."""
     if design.dma_bytes not in DMA_BYTES:
         raise EsrlError(f"dma_bytes = {design.dma_bytes}; use a power of two from 4 to 128")
+    if design.encoder and design.beat_lanes > 1:
+        for code in design.codes:
+            if not has_column_message(code):
+                raise EsrlError(
+                    f"the encoder of {code.name} does not take and send whole columns, so its DMA "
+                    "top needs stream_lanes = 1"
+                )
     rows = design.row_counts(design.code)[0]
     if 0 in design.framing.sent_group(rows):
         raise EsrlError(

@@ -1,138 +1,84 @@
-"""The top of the encoder: information columns in, the columns that are sent out."""
+"""The encoder of a design: one of the two kinds, or several of them behind one pair of streams."""
 
-from functools import partial
+from collections.abc import Sequence
 
-from amaranth import Module, Signal, Value
+from amaranth import Module, Mux, Signal
 from amaranth.lib import wiring
-from amaranth.lib.data import View
-from amaranth.lib.fifo import SyncFIFO
 
-from esrl.hw.encoder.parity import ParityUnit
-from esrl.hw.encoder.walk import EncoderWalk
-from esrl.hw.protocol.interface import Error
+from esrl.hw.encoder.limits import is_wired, stored_layout
+from esrl.hw.encoder.stored.top import StoredEncoder
+from esrl.hw.encoder.wired import WiredEncoder, wired_cycles
 from esrl.hw.rtl.library import Library
-from esrl.hw.rtl.ports import add_part
-from esrl.hw.rtl.streams import STATUS, BeatFormat, Framer, Serialiser, first_error, stream_members
-from esrl.hw.rtl.wires import mask, named
+from esrl.hw.rtl.streams import DESCRIPTOR, BeatFormat, stream_members
+from esrl.hw.rtl.wires import index_shape, mask, pick
 from esrl.hw.settings.design import Design
 from esrl.model.codes.code import Code
 
-# Two columns can wait, so that no input of the core reaches an output in one cycle.
-_WAITING_COLUMNS = 2
-# One cycle takes a frame's descriptor, and one checks it.
-_DESCRIPTOR_CYCLES = 2
+# One cycle picks a frame's encoder, and its last beat takes two to leave and one to be seen.
+_SWITCH_CYCLES = 4
 
 
-class Encoder(wiring.Component):
-    """Walks over a frame's columns, one a cycle, and takes one more cycle for each position.
-
-    A column is on offer one cycle after its last beat came in. The encoder keeps nothing between
-    frames: for a HARQ increment, send the information bits again with ``first_row``.
+class EncoderSwitch(wiring.Component):
+    """Gives each frame to the encoder of its code, once the frame before has left.
 
     Ports:
         s_axis, m_axis: The decoder's streams, with their errors, at one bit a value.
     """
 
-    def __init__(self, design: Design, library: Library) -> None:
-        self.design, self.library = design, library
-        self.code = design.code.pruned(design.row_counts(design.code)[-1])
-        self.beats = BeatFormat(self.code.lifting_size, design.beat_lanes, 1)
-        super().__init__(stream_members(self.beats, self.beats))
+    def __init__(self, design: Design, parts: Sequence[wiring.Component]) -> None:
+        self.design, self.parts = design, parts
+        beats = BeatFormat(design.beat_lanes, design.beat_lanes, 1)
+        super().__init__(stream_members(beats, beats))
 
     def elaborate(self, platform: object) -> Module:
-        m, framer, walk = Module(), Framer(self.beats), EncoderWalk(self.code)
-        m.submodules.fifo = fifo = SyncFIFO(width=self.beats.outgoing.size, depth=_WAITING_COLUMNS)
-        states = self._control(m, framer, walk, fifo)
-        add_part(
-            m,
-            "framer",
-            framer,
-            s_axis=self.s_axis,
-            idle=states["IDLE"],
-            size=0,
-            collect=states["WALK"] & fifo.w_rdy,
-            sent=walk.in_message & ~framer.ended,
-            discard=states["DISCARD"],
+        m, source, sink = Module(), self.s_axis, self.m_axis
+        chosen = Signal(index_shape(len(self.parts)))
+        entering = Signal()
+        leaving = Signal()
+        with m.If(~entering & ~leaving & source.tvalid):
+            # The last encoder takes all other numbers, and refuses those that name no code.
+            place = len(self.parts) - 1
+            for at, part in enumerate(self.parts[:-1]):
+                place = Mux(DESCRIPTOR(source.tuser).code == part.number, at, place)
+            m.d.sync += [chosen.eq(place), entering.eq(1), leaving.eq(1)]
+        for flag, port in ((entering, source), (leaving, sink)):
+            with m.If(port.tvalid & port.tready & port.tlast):
+                m.d.sync += flag.eq(0)
+        for at, part in enumerate(self.parts):
+            m.submodules[f"encoder_{at}"] = part
+            m.d.comb += [
+                *(part.s_axis.tdata.eq(source.tdata), part.s_axis.tuser.eq(source.tuser)),
+                part.s_axis.tlast.eq(source.tlast),
+                part.s_axis.tvalid.eq(source.tvalid & entering & (chosen == at)),
+                part.m_axis.tready.eq(sink.tready),
+            ]
+        m.d.comb += source.tready.eq(
+            mask(pick(chosen, [p.s_axis.tready for p in self.parts]), entering)
         )
-        moves = {"step": framer.done, "advance": states["ADVANCE"]}
-        add_part(m, "walk", walk, descriptor=framer.descriptor, start=states["ADMIT"], **moves)
-        word = Signal(self.code.lifting_size)
-        m.submodules.parity = self.library.place(
-            "parity",
-            partial(ParityUnit, self.code),
-            place=walk.place,
-            message=framer.column,
-            clear=states["IDLE"],
-            word=word,
-            **moves,
-        )
-        m.d.comb += self.beats.outgoing(fifo.w_data)["values"].eq(mask(word, states["WALK"]))
-        leaving = fifo.r_stream
-        leaving.payload = mask(fifo.r_data, fifo.r_rdy)
-        add_part(m, "serialiser", Serialiser(self.beats), column=leaving, m_axis=self.m_axis)
+        for name in ("tdata", "tuser", "tlast", "tvalid"):
+            offers = [getattr(part.m_axis, name) for part in self.parts]
+            m.d.comb += getattr(sink, name).eq(pick(chosen, offers))
         return m
 
-    def _control(
-        self, m: Module, framer: Framer, walk: EncoderWalk, fifo: SyncFIFO
-    ) -> dict[str, Value]:
-        """Follow a frame, and label the columns that enter the FIFO. Returns a flag by state."""
-        error = Signal(STATUS["error"].shape)
-        entry = self.beats.outgoing(fifo.w_data)
-        closing = entry.last.eq(1), entry.status.tag.eq(framer.descriptor.tag)
-        with m.FSM() as fsm:
-            with m.State("IDLE"), m.If(self.s_axis.tvalid):
-                m.next = "ADMIT"
-            with m.State("ADMIT"):
-                refusal = named(m, "refusal", self._refusal(framer.descriptor))
-                m.d.sync += error.eq(refusal)
-                with m.If(refusal != Error.NONE.value):
-                    m.next = "DISCARD"
-                with m.Else():
-                    m.next = "WALK"
-            with m.State("WALK"):
-                m.d.comb += fifo.w_en.eq(framer.done & walk.sent)
-                with m.If(walk.in_message & framer.ended):
-                    m.d.sync += error.eq(Error.EARLY_LAST.value)
-                with m.If(~walk.in_message & ~framer.ended & walk.last_batch):
-                    m.d.sync += error.eq(Error.LATE_LAST.value)
-                with m.If(walk.last_column & walk.last_position):
-                    m.d.comb += [*closing, entry.status.error.eq(error)]
-                    with m.If(~framer.ended):
-                        m.d.comb += entry.status.error.eq(Error.LATE_LAST.value)
-                with m.If(framer.done & walk.last_column):
-                    m.next = "ADVANCE"
-            with m.State("ADVANCE"):
-                with m.If(~walk.finished):
-                    m.next = "WALK"
-                with m.Elif(framer.ended):
-                    m.next = "IDLE"
-                with m.Else():
-                    m.next = "DISCARD"
-            with m.State("DISCARD"), m.If(framer.discarded):
-                with m.If(error == Error.LATE_LAST.value):
-                    m.next = "IDLE"
-                with m.Else():
-                    m.next = "REFUSE"
-            with m.State("REFUSE"):
-                m.d.comb += [*closing, entry.status.error.eq(error)]
-                m.d.comb += [entry.refused.eq(1), fifo.w_en.eq(1)]
-                with m.If(fifo.w_rdy):
-                    m.next = "IDLE"
-        return {name: fsm.ongoing(name) for name in ("IDLE", "ADMIT", "WALK", "ADVANCE", "DISCARD")}
 
-    def _refusal(self, asked: View) -> Value:
-        size = asked.lifting_size
-        return first_error(
-            {
-                Error.NO_CODE: asked.code != 0,
-                Error.BAD_RATE: ~asked.rows.matches(*self.design.row_counts(self.code)),
-                Error.BAD_FIELD: (size != 0) & (size != self.code.lifting_size),
-                Error.BAD_INCREMENT: asked.first_row >= asked.rows,
-            }
-        )
+def encoder_of(design: Design, library: Library) -> wiring.Component:
+    """The encoder of all the design's codes."""
+    wired = [number for number, code in enumerate(design.codes) if is_wired(design, code)]
+    parts: list[wiring.Component] = [WiredEncoder(design, number, library) for number in wired]
+    if layout := stored_layout(design):
+        parts.append(StoredEncoder(layout, library))
+    return parts[0] if len(parts) == 1 else EncoderSwitch(design, parts)
 
 
 def encoder_cycles(design: Design, code: Code) -> int:
-    """The most cycles from frame to frame in the encoder; exact where a column is one beat."""
-    beats = BeatFormat(code.lifting_size, design.beat_lanes, 1).beats
-    return code.block_columns * beats + code.positions + _DESCRIPTOR_CYCLES
+    """The most cycles from frame to frame, for one of the design's codes as a frame has it."""
+    own = next(each for each in design.codes if each.name == code.name)
+    wired = sum(is_wired(design, each) for each in design.codes)
+    switching = _SWITCH_CYCLES if wired and len(design.codes) > 1 else 0
+    layout = stored_layout(design)
+    if layout and not is_wired(design, own):
+        return layout.cycles(code) + switching
+    return wired_cycles(design, code) + switching
+
+
+Encoder = encoder_of

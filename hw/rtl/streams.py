@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.data import StructLayout
+from amaranth.lib.fifo import SyncFIFO
 from amaranth.lib.wiring import In, Out
 
 from esrl.hw.protocol.interface import Descriptor, Error, Status
@@ -65,6 +67,31 @@ class BeatFormat:
 def stream_members(incoming: BeatFormat, outgoing: BeatFormat) -> dict[str, wiring.Member]:
     """The ports ``s_axis_*`` and ``m_axis_*`` of a core."""
     return {"s_axis": In(incoming.signature(DESCRIPTOR)), "m_axis": Out(outgoing.signature(STATUS))}
+
+
+def queued(m: Module, name: str, layout: StructLayout, depth: int) -> tuple[Any, Any]:
+    """The streams into and out of a new FIFO."""
+    m.submodules[name] = fifo = SyncFIFO(width=layout.size, depth=depth)
+    ends = (stream.Signature(layout).create(path=(name, end)) for end in ("in", "out"))
+    entering, leaving = ends
+    m.d.comb += [
+        *(fifo.w_data.eq(entering.payload), fifo.w_en.eq(entering.valid)),
+        *(leaving.payload.eq(fifo.r_data), leaving.valid.eq(fifo.r_rdy)),
+        *(entering.ready.eq(fifo.w_rdy), fifo.r_en.eq(leaving.ready)),
+    ]
+    return entering, leaving
+
+
+def outlet(m: Module, name: str, port: Any) -> Any:
+    """A stream of beats that leave by ``port``. Two can wait, so ``tready`` reaches no output."""
+    nets = {k: getattr(port, f"t{k}") for k in ("data", "user", "last") if hasattr(port, f"t{k}")}
+    entering, leaving = queued(m, name, StructLayout({k: len(n) for k, n in nets.items()}), 2)
+    m.d.comb += [
+        Cat(nets.values()).eq(mask(leaving.payload, leaving.valid)),
+        port.tvalid.eq(leaving.valid),
+        leaving.ready.eq(port.tready),
+    ]
+    return entering
 
 
 def first_error(faults: Mapping[Error, Value]) -> Value:

@@ -77,6 +77,27 @@ def resized(value: ValueLike, shape: ShapeLike) -> Value:
     return Cat(value, Const(0, max(width - len(value), 0)))[:width]
 
 
+def moved(
+    m: Module,
+    name: str,
+    word: Value,
+    amount: Value,
+    move: Callable[[Value, int], Value],
+    lane_bits: int = 1,
+) -> Value:
+    """The word, shifted or rotated by a number of lanes."""
+    for power, bit in enumerate(amount):
+        further = resized(move(word, lane_bits << power), len(word))
+        word = named(m, f"{name}_{power}", Mux(bit, further, word))
+    return word
+
+
+def below(m: Module, name: str, count: Value, lanes: int) -> Value:
+    """A bit for each lane, set in the first ``count``."""
+    most = (1 << len(count)) - 1
+    return named(m, name, Cat(count > lane if lane < most else Const(0) for lane in range(lanes)))
+
+
 def lanes_of(word: Value, width: int) -> list[Value]:
     """A packed word as its lanes, lane 0 at the low end."""
     return [word[at : at + width] for at in range(0, len(word), width)]

@@ -77,7 +77,8 @@ def cosimulate(
     ``optimise`` makes the build slower and the run quicker. By default the run's length decides.
     """
     scenario.settle()
-    build = harnessed(core, waves=bool(waveform), coverage=bool(coverage), probed=scenario.probed)
+    probed = scenario.probed and not core.encodes
+    build = harnessed(core, waves=bool(waveform), coverage=bool(coverage), probed=probed)
     if optimise is None:
         optimise = is_built(build) or repays_optimising(core, scenario.lane_cycles)
     model = compile_model(replace(build, optimise=optimise), progress)
@@ -96,12 +97,12 @@ def cosimulate(
             if target:
                 with replacing(target) as partial:
                     shutil.move(folder / name, partial)
-        return _compare(scenario, record, folder)
+        return _compare(scenario, record, folder, probed)
 
 
-def _compare(scenario: Script[Any, Any], record: Record, folder: Path) -> Outcome:
+def _compare(scenario: Script[Any, Any], record: Record, folder: Path, probed: bool) -> Outcome:
     outcome, events = Outcome(seen=record.outputs), _read_trace((folder / TRACE_FILE).read_text())
-    log = open_log(scenario.architecture, folder / POSTERIOR_FILE) if scenario.probed else None
+    log = open_log(scenario.architecture, folder / POSTERIOR_FILE) if probed else None
     epochs = defaultdict(list)
     for number, frame in enumerate(scenario.frames):
         epochs[frame.epoch].append(number)

@@ -12,9 +12,11 @@ from numpy.typing import NDArray
 
 from esrl.hw.protocol.interface import Descriptor, Error, Status
 from esrl.hw.protocol.packing import output_columns
+from esrl.hw.seam.architecture import Architecture
 from esrl.hw.settings.design import Design
 from esrl.model.codes.code import Code
 from esrl.model.decoding.decoder import Decoder
+from esrl.tb.checking.script import HANDOVER_CYCLES
 
 # Channel values that may wait to be decoded together.
 _BATCH_VALUES = 1 << 22
@@ -154,6 +156,12 @@ class Oracle:
         if self._waiting_values > _BATCH_VALUES:
             self._decode()
         return answer
+
+    def cycle_limit(self, architecture: Architecture, answer: Answer) -> int:
+        """A core that has taken in a frame, and offers no output for longer than this, hangs."""
+        columns = answer.code.block_columns if answer.code else 0
+        passes = answer.most_iterations + 1
+        return 2 * (columns + passes * (architecture.slowest_iteration + HANDOVER_CYCLES))
 
     def _decode(self) -> None:
         """Complete the answers that wait, with one call of the model for each kind of frame."""

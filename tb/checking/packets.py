@@ -87,8 +87,10 @@ class PacketScenario(BusScript, Scenario):
         answer, framing, bits = self.frames[number].answer, self.design.framing, self.outgoing.bits
         if not (code := answer.code):
             return b""
-        if self.encodes:
-            return _as_bytes(framing.unpack_sent(code, answer.beats, bits).ravel(), bits)
+        if isinstance(self.oracle, EncoderOracle):
+            return _as_bytes(
+                self.oracle.sent_values(self.frames[number].descriptor, answer.beats), 1
+            )
         values = framing.unpack_message(answer.beats, code.lifting_size, bits)
         return _as_bytes(values.ravel(), bits)
 

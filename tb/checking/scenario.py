@@ -11,7 +11,7 @@ from esrl.hw.seam.architecture import Architecture
 from esrl.hw.settings.design import Design
 from esrl.model.codes.code import Code
 from esrl.tb.checking.oracle import Answer, Oracle, arriving_columns, frame_code
-from esrl.tb.checking.script import HANDOVER_CYCLES, Script
+from esrl.tb.checking.script import Script
 
 
 def _beats_out(design: Design, answer: Answer) -> int:
@@ -21,13 +21,6 @@ def _beats_out(design: Design, answer: Answer) -> int:
         if answer.code
         else 1
     )
-
-
-def cycle_limit(architecture: Architecture, answer: Answer) -> int:
-    """A core that has taken in a frame, and offers no output for longer than this, hangs."""
-    columns = answer.code.block_columns if answer.code else 0
-    passes = answer.most_iterations + 1
-    return 2 * (columns + passes * (architecture.slowest_iteration + HANDOVER_CYCLES))
 
 
 class Scenario(Script[Descriptor, Answer]):
@@ -74,7 +67,7 @@ class Scenario(Script[Descriptor, Answer]):
         """``step`` brings these beats to the core."""
         answer = self.oracle.answer(asked, beats)
         moved = len(beats) + _beats_out(self.design, answer)
-        cycles = cycle_limit(self.architecture, answer) + 2 * moved * self._slowdown
+        cycles = self.oracle.cycle_limit(self.architecture, answer) + 2 * moved * self._slowdown
         self._queue(asked, beats, answer, step, cycles)
         return answer
 

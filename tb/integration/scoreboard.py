@@ -10,7 +10,6 @@ from esrl.hw.assembly.building import architecture_of
 from esrl.hw.protocol.interface import Descriptor
 from esrl.hw.settings.design import Design
 from esrl.tb.checking.oracle import Answer, Oracle
-from esrl.tb.checking.scenario import cycle_limit
 from esrl.tb.checking.script import output_fault
 from esrl.tb.integration.ports import check_streams
 
@@ -93,8 +92,10 @@ class Scoreboard:
             self.frames += 1
         _require(len(self._seen) <= bool(self._beats_in), "more frames came out than went in")
         self._silence = self._silence + 1 if self._due and not offered else 0
-        if self._due and self._silence > (limit := cycle_limit(self._architecture, self._due[0])):
-            _require(False, f"the core hangs: frame {self.frames} is not out after {limit} cycles")
+        if self._due:
+            limit = self._oracle.cycle_limit(self._architecture, self._due[0])
+            hang = f"the core hangs: frame {self.frames} is not out after {limit} cycles"
+            _require(self._silence <= limit, hang)
 
 
 def _require(condition: bool, fault: str) -> None:

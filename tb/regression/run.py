@@ -3,16 +3,17 @@
 import tempfile
 import time
 from collections import Counter
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from esrl import hw, model, tb
-from esrl.hw.assembly.building import build_decoder
+from esrl.hw.assembly.building import build_decoder, build_encoder
 from esrl.hw.dma.top import build_dma
 from esrl.hw.nr.cores import link_cores
 from esrl.hw.seam.core import Core
+from esrl.hw.settings.design import Design
 from esrl.model.support.checkpoint import Checkpoint
 from esrl.model.support.errors import EsrlError
 from esrl.model.support.files import source_digest
@@ -27,6 +28,7 @@ from esrl.tb.simulation.build import Build, prepare
 from esrl.tb.verify import verify_top
 
 _UNGATED_EVERY = 3
+_ENCODER_EVERY = 5
 
 
 @dataclass(frozen=True)
@@ -177,12 +179,19 @@ def _run_design(
 
 
 def _run_other_tops(run: DesignRun, core: Core, frames: int, waveform: Path | None) -> None:
-    """The seed's DMA top and 5G NR tops, up to the first that fails."""
+    """The seed's DMA top, encoder and 5G NR tops, up to the first that fails."""
     seed, link = run.seed, random_link_design(run.seed)
     if core.design.dma_bytes:
         packets = random_exercise(core.architecture, seed, frames, dma=True)
         faults = packets.play(build_dma(core), waveform=waveform).mismatches
         run.failures = [Failure(seed, None, f"DMA top: {fault}") for fault in faults]
+    if (
+        seed % _ENCODER_EVERY == _ENCODER_EVERY - 1
+        and not run.failures
+        and _can_encode(core.design)
+    ):
+        faults = verify_top(build_encoder(core.design), seed, waveform=waveform).failures
+        run.failures = [Failure(seed, None, f"encoder: {fault}") for fault in faults]
     if link is None or run.failures:
         return
     for top in link_cores(build_decoder(link)):
@@ -190,3 +199,11 @@ def _run_other_tops(run: DesignRun, core: Core, frames: int, waveform: Path | No
             run.failures = [Failure(seed, None, f"{top.top}: {fault}") for fault in faults]
             return
     run.hits[LINK_ITEM.key(LINK_ITEM.value(link))] = 1
+
+
+def _can_encode(design: Design) -> bool:
+    try:
+        replace(design, encoder=True)
+    except EsrlError:
+        return False
+    return True

@@ -40,7 +40,7 @@ def dma_trial(core: DmaCore, choices: Choices) -> Trial[DmaVerification]:
         encoding = EncoderTraffic(architecture, seed, PacketScenario)
         scenario, rng, alone = encoding.scenario, encoding.rng, architecture.encoder_cycles(timed)
         for _ in range(burst):
-            encoding.frame(rows=rows, length=0, first_row=0)
+            encoding.frame(rows=rows, length=0, first_row=0, lifting_size=0)
         frame, misuse = partial(encoding.frame), [encoding.inject_errors]
     else:
         scenario = PacketScenario(architecture)

@@ -23,7 +23,7 @@ class EncoderVerification:
 
 
 def encoder_trial(core: Core, choices: Choices) -> Trial[EncoderVerification]:
-    """Time a burst, then send a frame of each rate, or of the chosen one, and every misuse."""
+    """Time a burst, then send a frame of each rate and of each code, and every misuse."""
     design, traffic, rows = (
         core.design,
         EncoderTraffic(core.architecture, choices.seed),
@@ -32,11 +32,16 @@ def encoder_trial(core: Core, choices: Choices) -> Trial[EncoderVerification]:
     counts, scenario = design.row_counts(design.code), traffic.scenario
     timed = design.code.pruned(rows if rows in counts else counts[0])
     for _ in range(_BURST):
-        traffic.frame(rows=timed.rows, length=0, first_row=0)
+        traffic.frame(rows=timed.rows, length=0, first_row=0, lifting_size=0)
     scenario.settle()
     scenario.stalls(0.2, 0.3)
     for count in counts if rows is None else [timed.rows]:
         traffic.frame(rows=count)
+    for number, code in enumerate(design.codes[1:], 1):
+        lowest = design.row_counts(code)[-1]
+        traffic.frame(code=number, rows=lowest, first_row=0, lifting_size=0)
+        if code.min_rows < code.rows:
+            traffic.frame(code=number)
     traffic.inject_errors()
     scenario.use_bus_models()
     traffic.frame(rows=timed.rows)

@@ -5,9 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from esrl.designs.catalog import load_design, presets
-from esrl.hw.assembly.building import build_encoder
 from esrl.hw.settings.design_file import KEYS
-from esrl.model.support.errors import EsrlError, EsrlWarning
+from esrl.model.support.errors import EsrlError
 
 CLEAN = 'code = "nr-bg2-z6"\nrows = [4, 9]\nmessage_bits = 5\nsoft_output = true\n'
 
@@ -109,11 +108,3 @@ def test_no_file_gives_anything_but_a_design_or_a_clear_error(tmp_path_factory, 
         path.write_bytes(raw)
         with suppress(EsrlError):
             assert load_design(path).lanes == 2
-
-
-@pytest.mark.slow
-def test_an_encoder_that_leaves_codes_out_says_so(tmp_path):
-    names = [f"wifi-{n}-r{rate}" for n in (648, 1296, 1944) for rate in (12, 23, 34, 56)]
-    (tmp_path / "my.toml").write_text(f"code = {names}\nprogrammable = true\nencoder = true\n")
-    with pytest.warns(EsrlWarning, match="only the first of its 12 codes, wifi-648-r12"):
-        build_encoder(load_design(tmp_path / "my.toml"))

@@ -5,14 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from esrl.designs.catalog import load_code
+from esrl.designs.catalog import load_code, load_design
 from esrl.designs.families import FAMILIES
 from esrl.hw.assembly.building import build_decoder, build_encoder
+from esrl.hw.dma.top import build_dma
 from esrl.hw.encoder.limits import check_encodable
 from esrl.hw.encoder.top import encoder_cycles
 from esrl.hw.protocol.interface import Descriptor
 from esrl.hw.protocol.packing import from_beats, to_beats
 from esrl.hw.settings.design import Design
+from esrl.model.codes.code import Code
 from esrl.model.codes.nr import nr_code
 from esrl.model.codes.random_code import random_code
 from esrl.model.support.errors import EsrlError
@@ -56,11 +58,46 @@ def test_every_code_of_wifi_wimax_and_5g_nr_can_have_an_encoder():
         check_encodable(load_code(name))
 
 
-def test_a_code_that_needs_more_is_refused():
-    with pytest.raises(EsrlError, match=r"not lower triangular.* no dual diagonal"):
-        Design(name="ar4ja", codes=(load_code("ccsds-ar4ja-1024-r12"),), encoder=True)
+def test_a_code_that_cannot_be_wired_is_refused_where_it_must_be():
+    coupled = random_code(1)
+    last = replace(coupled, tail_punctured=(coupled.min_rows - 1,))
+    with pytest.raises(EsrlError, match=r"last column of \S+ is punctured.* of a coupled code"):
+        Design(name="two", codes=(coupled, last), programmable=True, encoder=True)
     with pytest.raises(EsrlError, match="nr-bg1-z8 are not lower triangular"):
         check_encodable(nr_code(1, 8), dual_diagonal=False)
+
+
+@pytest.mark.slow
+def test_one_encoder_takes_coupled_dense_and_singular_codes_and_smaller_liftings():
+    tanner = [[1, 2, 4, 8, 16], [5, 10, 20, 9, 18], [25, 19, 7, 14, 28]]
+    codes = nr_code(2, 12), random_code(1, lifting_size=5), Code.from_shifts(tanner, 31)
+    design = Design(name="mixed", codes=codes, programmable=True, stream_lanes=1, dma_bytes=4)
+    core = build_encoder(design)
+    result = verify_top(build_dma(core), optimise=False)
+    assert result.failures == [] and result.packets > 60
+    assert 0.85 * result.core_cycles < result.cycles_per_frame <= result.core_cycles
+
+
+@pytest.mark.slow
+def test_the_encoder_of_all_twelve_wifi_codes_gives_the_public_codewords(shared):
+    design = load_design(shared / "inputs" / "wifi12_enc.toml")
+    core, rng, known = build_encoder(design), np.random.default_rng(0), {}
+    scenario, oracle = Scenario(core.architecture, EncoderOracle), EncoderOracle(design)
+    for number, code in enumerate(design.codes):
+        messages = rng.integers(2, size=(1, code.info_bits))
+        if code.name in ("wifi-648-r12", "wifi-648-r56"):
+            file = shared / f"standards/wifi/encoded_N648_R{code.name[-2:]}.csv"
+            words = np.loadtxt(file, np.uint8, delimiter=",").reshape(-1, code.code_bits)
+            known |= dict(enumerate(words, len(scenario.frames)))
+            messages = words[:, : code.info_bits]
+        for message in messages:
+            asked = Descriptor(code=number, rows=code.rows)
+            scenario.send_beats(asked, oracle.message_beats(asked, message))
+    outcome = cosimulate(core, scenario, optimise=False)
+    assert outcome.mismatches == [] and (len(known), len(outcome.seen)) == (600, 610)
+    for number, word in known.items():
+        seen = oracle.sent_values(scenario.frames[number].descriptor, outcome.seen[number].beats)
+        assert np.array_equal(seen, word)
 
 
 def test_a_harq_exchange_runs_from_encoder_verilog_through_noise_to_decoder_verilog():

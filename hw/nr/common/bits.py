@@ -1,13 +1,11 @@
 """Words of which only the first so many lanes count: shifts, a queue and the CRC."""
 
-from collections.abc import Callable
-
 import numpy as np
 from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.rtl.wires import mask, named, pick, resized, state
+from esrl.hw.rtl.wires import below, mask, moved, named, pick, resized, state
 from esrl.model.transport.crc import BLOCK_CRCS
 
 CRC_BITS = max(crc.length for crc in BLOCK_CRCS)
@@ -16,27 +14,6 @@ CRC_BITS = max(crc.length for crc in BLOCK_CRCS)
 def crc_length(kind: Value) -> Value:
     """The bits of the CRC that a descriptor's ``crc`` names."""
     return pick(kind, [Const(crc.length, 8) for crc in BLOCK_CRCS])
-
-
-def moved(
-    m: Module,
-    name: str,
-    word: Value,
-    amount: Value,
-    move: Callable[[Value, int], Value],
-    lane_bits: int = 1,
-) -> Value:
-    """The word, shifted or rotated by a number of lanes."""
-    for power, bit in enumerate(amount):
-        further = resized(move(word, lane_bits << power), len(word))
-        word = named(m, f"{name}_{power}", Mux(bit, further, word))
-    return word
-
-
-def below(m: Module, name: str, count: Value, lanes: int) -> Value:
-    """A bit for each lane, set in the first ``count``."""
-    most = (1 << len(count)) - 1
-    return named(m, name, Cat(count > lane if lane < most else Const(0) for lane in range(lanes)))
 
 
 class Countdown:

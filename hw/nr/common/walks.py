@@ -11,9 +11,9 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.data import StructLayout
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.nr.common.bits import Countdown, below, moved, take_from
+from esrl.hw.nr.common.bits import Countdown, take_from
 from esrl.hw.nr.common.setup import COLUMN, POSITION, fields
-from esrl.hw.rtl.wires import delayed, mask, named, resized, state
+from esrl.hw.rtl.wires import below, delayed, mask, moved, named, resized, state
 from esrl.hw.settings.design import Design
 from esrl.model.transport.rate_matching import MODULATION_ORDERS
 

@@ -6,15 +6,16 @@ from amaranth import Module, Mux, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.nr.common.bits import CRC_BITS, BitQueue, Countdown, CrcUnit, below, take_from
-from esrl.hw.nr.common.packets import STATUS, add_source, axis, outlet
+from esrl.hw.nr.common.bits import CRC_BITS, BitQueue, Countdown, CrcUnit, take_from
+from esrl.hw.nr.common.packets import STATUS, add_source, axis
 from esrl.hw.nr.common.setup import POSITION, copied
 from esrl.hw.nr.common.walks import COLUMNS, ColumnWalk
 from esrl.hw.nr.receiver.feeder import FED
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.ports import add_part
 from esrl.hw.rtl.streams import STATUS as FRAME_STATUS
-from esrl.hw.rtl.wires import delayed, named, state
+from esrl.hw.rtl.streams import outlet
+from esrl.hw.rtl.wires import below, delayed, named, state
 
 
 class Checker(wiring.Component):

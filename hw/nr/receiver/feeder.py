@@ -7,14 +7,14 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.data import StructLayout
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.nr.common.bits import below
-from esrl.hw.nr.common.packets import ERROR, Intake, add_source, axis, either, outlet
+from esrl.hw.nr.common.packets import ERROR, Intake, add_source, axis, either
 from esrl.hw.nr.common.setup import POSITION, copied, fields, part_of
 from esrl.hw.nr.common.walks import COLUMNS, ColumnWalk
 from esrl.hw.nr.receiver.recovery import RECOVERED
 from esrl.hw.nr.receiver.soft_buffer import clipped, removal, soft_sum
 from esrl.hw.rtl.streams import DESCRIPTOR as FRAME_DESCRIPTOR
-from esrl.hw.rtl.wires import delayed, lanes_of, mask, named, pick, state
+from esrl.hw.rtl.streams import outlet
+from esrl.hw.rtl.wires import below, delayed, lanes_of, mask, named, pick, state
 from esrl.hw.settings.design import Design
 from esrl.model.transport.soft_bits import SOFT_BITS
 

@@ -7,10 +7,9 @@ from amaranth.lib import wiring
 from amaranth.lib.data import StructLayout
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.nr.common.bits import below, moved
 from esrl.hw.nr.common.walks import bank_accesses, ring_words, span
 from esrl.hw.rtl.library import Library
-from esrl.hw.rtl.wires import delayed, index_shape, lanes_of, mask, named, pick, state
+from esrl.hw.rtl.wires import below, delayed, index_shape, lanes_of, mask, moved, named, pick, state
 from esrl.hw.settings.design import Design
 from esrl.model.transport.soft_bits import SOFT_BITS, SOFT_MAX
 

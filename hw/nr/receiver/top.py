@@ -7,7 +7,7 @@ from amaranth import Module, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.nr.common.packets import DESCRIPTOR, STATUS, axis, queued
+from esrl.hw.nr.common.packets import DESCRIPTOR, STATUS, axis
 from esrl.hw.nr.common.setup import BLOCK, Setup
 from esrl.hw.nr.receiver.checker import Checker
 from esrl.hw.nr.receiver.feeder import FED, Feeder
@@ -16,6 +16,7 @@ from esrl.hw.nr.receiver.soft_buffer import SoftBuffer, addition, removal
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.streams import DESCRIPTOR as FRAME_DESCRIPTOR
 from esrl.hw.rtl.streams import STATUS as FRAME_STATUS
+from esrl.hw.rtl.streams import queued
 from esrl.hw.seam.core import Core
 from esrl.model.transport.soft_bits import SOFT_BITS
 

@@ -6,13 +6,13 @@ from amaranth import Cat, Module, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.nr.common.bits import below, moved
-from esrl.hw.nr.common.packets import STATUS, add_source, axis, outlet
+from esrl.hw.nr.common.packets import STATUS, add_source, axis
 from esrl.hw.nr.common.setup import part_of
 from esrl.hw.nr.common.walks import RUNS, RunWalk, bank_accesses, ring_words
 from esrl.hw.nr.sender.coder import CODED, ring_write
 from esrl.hw.rtl.library import Library
-from esrl.hw.rtl.wires import mask, named, state
+from esrl.hw.rtl.streams import outlet
+from esrl.hw.rtl.wires import below, mask, moved, named, state
 from esrl.hw.settings.design import Design
 from esrl.model.transport.rate_matching import MODULATION_ORDERS
 

@@ -6,11 +6,12 @@ from amaranth import Module, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.nr.common.packets import DESCRIPTOR, STATUS, axis, queued
+from esrl.hw.nr.common.packets import DESCRIPTOR, STATUS, axis
 from esrl.hw.nr.common.setup import BLOCK, Setup
 from esrl.hw.nr.sender.coder import CODED, Coder, ring_write
 from esrl.hw.nr.sender.selector import Selector
 from esrl.hw.rtl.library import Library
+from esrl.hw.rtl.streams import queued
 from esrl.hw.settings.design import Design
 
 _PAGES = 2

@@ -13,7 +13,12 @@ MAX_CODES = 64
 
 def check_buildable(code: Code) -> None:
     """Refuse a code that the core cannot hold, and say why."""
-    if code.lifting_size == 1 or code.compound:
+    if code.lifting_size == 1:
+        raise EsrlError(
+            f"{code.name} has Z = 1, and a core needs circulants with Z of at least 2; the code "
+            "can be simulated but not built"
+        )
+    if code.compound:
         raise EsrlError(
             f"{code.name} is not made of single circulant blocks, and the core works on one "
             "circulant a cycle; the code can be simulated but not built"

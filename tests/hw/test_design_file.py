@@ -1,4 +1,5 @@
 from contextlib import suppress
+from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -8,6 +9,7 @@ from esrl.designs.catalog import load_design, presets
 from esrl.hw.settings.design_file import KEYS
 from esrl.model.support.errors import EsrlError
 
+INPUTS = Path(__file__).parents[1] / "inputs"
 CLEAN = 'code = "nr-bg2-z6"\nrows = [4, 9]\nmessage_bits = 5\nsoft_output = true\n'
 
 
@@ -84,10 +86,9 @@ def test_a_code_file_is_found_beside_the_design_and_its_fault_is_named(tmp_path)
         load_design(tmp_path / "my.toml")
 
 
-def test_a_code_without_circulants_is_refused_with_the_reason(tmp_path):
-    (tmp_path / "plain.qc").write_text("4 2 1\n0 0 0 -1\n0 -1 0 0\n")
-    with pytest.raises(EsrlError, match="can be simulated but not built"):
-        load_design(tmp_path / "plain.qc")
+def test_a_code_without_circulants_is_refused_with_the_reason(esrl):
+    status, _, errors = esrl("verify", INPUTS / "z1.qc")
+    assert status == 1 and "Z of at least 2; the code can be simulated but not built" in errors
 
 
 VALUES = st.one_of(

@@ -66,6 +66,8 @@ def test_a_misstated_dimension_or_message_is_refused():
         EliminationEncoder(nr_code(2, 2)).encode(np.zeros((1, 19)))
 
 
-def test_too_much_dense_elimination_is_refused():
+def test_too_much_dense_elimination_is_refused_though_the_rank_is_found():
+    code = unranked(np.zeros((4, 8), int), 8192)
+    assert redundant_checks(code) == 3 * 8192
     with pytest.raises(EsrlError, match="24576 checks need dense elimination"):
-        redundant_checks(unranked(np.zeros((4, 8), int), 8192))
+        EliminationEncoder(code)

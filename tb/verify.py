@@ -16,7 +16,7 @@ from esrl.hw.system.tops import other_tops
 from esrl.model.codes.code import Code
 from esrl.model.link.results import FailingFrames
 from esrl.model.support.errors import EsrlError
-from esrl.model.support.files import read_text
+from esrl.model.support.files import read_text, write_scratch
 from esrl.model.support.progress import Progress, no_progress
 from esrl.tb.checking.cosim import Mismatch, cosimulate
 from esrl.tb.simulation.toolchain import run_verilator
@@ -130,7 +130,7 @@ def with_verilog(core: _Core, folder: Path) -> _Core:
     """
     text = "\n".join(read_text(folder / name) for name in core.verilog_files())
     with tempfile.TemporaryDirectory() as scratch:
-        Path(scratch, f"{core.top}.v").write_text(text, encoding="utf-8")
+        write_scratch(Path(scratch, f"{core.top}.v"), text)
         options = "-E", "-P", "+define+ESRL_STRICT_RAM", f"-I{folder.resolve()}"
         text = run_verilator([*options, Path(scratch, f"{core.top}.v")], Path(scratch))
     modules: dict[str, str] = {}

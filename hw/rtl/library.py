@@ -27,6 +27,7 @@ from esrl.hw.tools.yosys import run_yosys
 from esrl.hw.verilog.description import Description, describe, port_members
 from esrl.hw.verilog.writer import write_modules
 from esrl.model.support.errors import EsrlError
+from esrl.model.support.files import write_scratch
 
 # Left to itself, Amaranth makes an input of an output that nothing drives.
 _DIRECTIONS = {In: PortDirection.Input, Out: PortDirection.Output}
@@ -147,9 +148,9 @@ class Library:
         """The text of each module, by name."""
         with tempfile.TemporaryDirectory() as scratch:
             folder = Path(scratch)
-            (folder / "memories.v").write_text("".join(self._written.values()))
-            (folder / "logic.il").write_text("\n".join(self._logic))
-            (folder / "tidy.ys").write_text(_TIDY)
+            write_scratch(folder / "memories.v", "".join(self._written.values()))
+            write_scratch(folder / "logic.il", "\n".join(self._logic))
+            write_scratch(folder / "tidy.ys", _TIDY)
             run_yosys(folder / "tidy.ys")
             modules = json.loads((folder / "tidy.json").read_text())["modules"]
         return write_modules(modules, self._descriptions) | self._written

@@ -185,6 +185,14 @@ def write_text(path: Path, text: str) -> None:
         scratch.write_text(text, encoding="utf-8", newline="\n")
 
 
+def write_scratch(path: Path, content: str | bytes) -> None:
+    """Write a file in a temporary folder of ours. The error of a full disk then names it."""
+    try:
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+
+
 def write_json(path: Path, kind: str, version: int, body: Mapping[str, Any]) -> None:
     write_text(path, json_text(kind, version, body))
 

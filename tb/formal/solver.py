@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from esrl.hw.tools.yosys import run_yosys
+from esrl.model.support.files import write_scratch
 
 
 @dataclass(frozen=True)
@@ -21,8 +22,8 @@ def yosys_on(verilog: str, commands: str, result: str | None = None) -> str:
     """Run commands on some Verilog. Returns the log, or the file ``result`` that they write."""
     with tempfile.TemporaryDirectory(prefix="esrl-") as scratch:
         folder = Path(scratch)
-        (folder / "design.v").write_text(verilog)
-        (folder / "proof.ys").write_text(f"read_verilog design.v\n{commands}\n")
+        write_scratch(folder / "design.v", verilog)
+        write_scratch(folder / "proof.ys", f"read_verilog design.v\n{commands}\n")
         log = run_yosys(folder / "proof.ys")
         return (folder / result).read_text() if result else log
 

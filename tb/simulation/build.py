@@ -17,7 +17,7 @@ from pathlib import Path
 
 from esrl.hw.tools.process import end_tools, run_tool
 from esrl.model.support.errors import EsrlError
-from esrl.model.support.files import cache_dir
+from esrl.model.support.files import cache_dir, write_scratch
 from esrl.model.support.progress import Progress, no_progress
 from esrl.tb.simulation.blocks import BLOCK_TOP, Block
 from esrl.tb.simulation.cache import CONTENTS_FILE, cached
@@ -91,7 +91,7 @@ def _header(build: Build, level: str) -> Path:
     names = "verilated", "verilated_dpi", "verilated_syms", "verilated_vpi"
 
     def fill(folder: Path) -> None:
-        (folder / "all.h").write_text("".join(f'#include "{name}.h"\n' for name in names))
+        write_scratch(folder / "all.h", "".join(f'#include "{name}.h"\n' for name in names))
         _run_compiler([level, "-x", "c++-header", "all.h", "-o", "all.h.gch"], folder, build)
 
     return _cached("header", (names, build.features, level), fill) / "all.h"
@@ -124,7 +124,7 @@ def _runtime(build: Build) -> Path:
     def fill(folder: Path) -> None:
         unit = folder / "runtime.cpp"
         shutil.copyfile(_HERE / "clock.cpp", folder / "clock.cpp")
-        unit.write_text("".join(f'#include "{name}.cpp"\n' for name in names))
+        write_scratch(unit, "".join(f'#include "{name}.cpp"\n' for name in names))
         _run_compiler(["-O1", unit], folder, build)
 
     return _cached("runtime", (names, build.features), fill)
@@ -141,7 +141,7 @@ def _verilate(
 ) -> None:
     """Leave in ``folder`` the objects of one Verilated model, and what else Verilator wrote."""
     progress(stage, None)
-    (folder / "design.v").write_text(verilog)
+    write_scratch(folder / "design.v", verilog)
     # Registers and memories start with random values, as in a chip.
     common = ["--cc", "-Mdir", ".", "--x-assign", "unique", "--x-initial", "unique", "-Wno-fatal"]
     common += ["-Wno-lint", "--timescale", "1ns/1ns", "--output-split-cfuncs", "500"]
@@ -172,7 +172,7 @@ def compile_model(build: Build, progress: Progress = no_progress) -> Path:
 
     def compiled(block: Block) -> Path:
         def fill(folder: Path) -> None:
-            (folder / "glue.cpp").write_text(block.glue())
+            write_scratch(folder / "glue.cpp", block.glue())
             options = ["--top-module", BLOCK_TOP, "--prefix", f"V{block.name}"]
             _verilate(folder, block.top(), options, build, progress, f"Building {block.name}")
 
@@ -182,8 +182,8 @@ def compile_model(build: Build, progress: Progress = no_progress) -> Path:
         progress("Building the simulator's runtime", None)
         parts = [_runtime(build), *map(compiled, build.blocks)]
         public = "".join(f'public_flat_rw -module "{TOP}" -var "{n}"\n' for n in build.ports)
-        (folder / "public.vlt").write_text(f"`verilator_config\n{public}")
-        (folder / "ports.h").write_text("".join(f"PORT({name})\n" for name in build.ports))
+        write_scratch(folder / "public.vlt", f"`verilator_config\n{public}")
+        write_scratch(folder / "ports.h", "".join(f"PORT({name})\n" for name in build.ports))
         shutil.copyfile(_HERE / "model.cpp", folder / "model.cpp")
         options = ["--top-module", TOP, "--prefix", "Vtop", "--vpi", "public.vlt"]
         options += ["--trace"] * build.waves

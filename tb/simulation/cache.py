@@ -11,6 +11,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from esrl.model.support.files import write_scratch
+
 CONTENTS_FILE = "contents.json"
 _CACHE_BYTES = 2 << 30
 _PARTIAL = "partial-"
@@ -31,7 +33,7 @@ def cached(folder: Path, fill: Callable[[Path], None]) -> Path:
         work = scratch / "work"
         work.mkdir()
         fill(work)
-        (work / CONTENTS_FILE).write_text(json.dumps(_contents(work)))
+        write_scratch(work / CONTENTS_FILE, json.dumps(_contents(work)))
         try:
             work.rename(folder)
         except OSError:

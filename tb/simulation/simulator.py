@@ -10,6 +10,7 @@ from typing import Any
 
 from esrl.hw.tools.process import run_tool
 from esrl.model.support.errors import EsrlError
+from esrl.model.support.files import write_scratch
 from esrl.tb.simulation.build import TOP
 from esrl.tb.simulation.record import Record
 
@@ -52,7 +53,7 @@ def run_bench(
         if line.startswith(_REPORT):
             on_frames(int(line.removeprefix(_REPORT)))
 
-    (folder / "plan.pickle").write_bytes(pickle.dumps(steps))
+    write_scratch(folder / "plan.pickle", pickle.dumps(steps))
     # One seed in four starts every bit at 1, which no flag without a reset can hide from.
     start = "+verilator+rand+reset+" + ("1" if seed % 4 == 3 else "2")
     log = run_tool(

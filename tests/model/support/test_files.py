@@ -98,3 +98,10 @@ def test_a_write_error_names_the_file(tmp_path, name):
     with pytest.raises(EsrlError, match=f"cannot write .*{name}: "):
         files.write_text(tmp_path / name, "a")
     assert len(list(tmp_path.iterdir())) == 3
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+def test_a_full_disk_names_the_scratch_file(tmp_path):
+    (path := tmp_path / "design.v").symlink_to("/dev/full")
+    with pytest.raises(OSError, match=r"No space left .*design\.v"):
+        files.write_scratch(path, "a")

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from esrl.model.codes.code import EDGE, MAX_LIFTING_SIZE, Code, edge_list
 from esrl.model.codes.plan import LayerPlan
+from esrl.model.support.errors import EsrlError
 
 # A matrix has smaller circulants by chance, and they would give a core nothing to work with.
 MIN_FOUND_SIZE = 4
@@ -26,11 +27,12 @@ def interleaved(count: int, size: int) -> NDArray[np.int64]:
 
 def bit_places(code: Code) -> NDArray[np.int64]:
     """For each bit of each block column in turn, its place in the codeword."""
-    places = np.arange(code.code_bits).reshape(code.coupling_length, -1)
+    places = np.arange(code.code_bits)
     if code.accumulator:
         checks = code.rows * code.lifting_size
-        places[:, -checks:] = places[:, -checks:][:, interleaved(checks, code.lifting_size)]
-    return places.ravel()
+        parity = places.reshape(code.coupling_length, -1)[:, -checks:]
+        parity[:] = parity[:, interleaved(checks, code.lifting_size)]
+    return places
 
 
 def broken_edge(code: Code) -> int | None:
@@ -38,6 +40,34 @@ def broken_edge(code: Code) -> int | None:
     if not code.accumulator:
         return None
     return int(np.count_nonzero(code.edges["row"] == 0)) - 1
+
+
+def fold(lifting_size: int, lanes: int) -> int:
+    """The fewest words f into which so many lanes divide a column.
+
+    Bit i of the column lies in word i mod f, and likewise check i of a row.
+    """
+    least = -(-lifting_size // lanes)
+    return next(f for f in range(least, lifting_size + 1) if lifting_size % f == 0)
+
+
+def turns_of(edges: NDArray[Any], words: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """For each edge, its turn and the number of edges that take turns with it, itself included.
+
+    Those are the circulants of its block that meet the same word, in the order of their shifts.
+    """
+    keys = np.stack([edges["row"], edges["column"], edges["shift"] % words], axis=1)
+    _, group, counts = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
+    order = np.lexsort((edges["shift"], group := group.ravel()))
+    turn = np.empty(len(edges), np.int64)
+    turn[order] = np.arange(len(edges)) - (np.cumsum(counts) - counts)[group[order]]
+    return turn, counts[group]
+
+
+def check_foldable(code: Code) -> None:
+    """Where an edge lacks a check, that check must have the three least inputs of any rule."""
+    if (broken := broken_edge(code)) is not None and broken < 3:
+        raise EsrlError(f"the first check of {code.name} has {broken} bits; a core needs 3 or more")
 
 
 def staircase(rows: int, columns: int, size: int) -> NDArray[Any]:
@@ -83,7 +113,9 @@ def flatten(code: Code) -> Code:
     ]
     flat = replace(flat, plans={len(plan.order): plan for plan in plans})
     unsent = [(size * at, size * at + size) for at in np.flatnonzero(~code.sent_columns).tolist()]
-    return flat.with_punctured(unsent) if unsent or code.punctured_bits else flat
+    if unsent or code.punctured_bits:
+        flat = flat.with_punctured(unsent)
+    return flat.knowing_form(code)
 
 
 def _block_rows(code: Code, checks: int) -> NDArray[np.int64]:

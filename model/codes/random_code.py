@@ -1,8 +1,9 @@
-"""Small seeded codes of the ESRL shape, for tests and regressions. They are not good codes."""
+"""Small seeded codes, for tests and regressions. They are not good codes."""
 
 import numpy as np
 
-from esrl.model.codes.code import Code, edges_from_tables
+from esrl.model.codes.code import Code, edge_list, edges_from_tables
+from esrl.model.codes.compound import staircase
 
 
 def random_code(
@@ -45,4 +46,41 @@ def random_code(
         punctured=(0,),
         tail_punctured=(0,) if coupling_width else (),
         core_rows=core_rows,
+    )
+
+
+def random_compound_code(
+    seed: int,
+    *,
+    lifting_size: int = 12,
+    info_columns: int = 4,
+    rows: int = 3,
+    most_terms: int = 3,
+    accumulator: bool = False,
+) -> Code:
+    """A block code whose message columns have sums of circulants, as the first block always is.
+
+    Its parity columns are a staircase, or else lower triangular with single circulants.
+    """
+    rng, size = np.random.default_rng(seed), lifting_size
+    terms = rng.integers(min(most_terms, size) + 1, size=(rows, info_columns))
+    terms[rng.integers(rows, size=info_columns), np.arange(info_columns)] |= 1
+    terms[:, 0] |= 1
+    terms[0, 0] = max(terms[0, 0], 2)
+    parts = [
+        edge_list(row, column, rng.permutation(size)[: min(count, most_terms)])
+        for (row, column), count in np.ndenumerate(terms)
+    ]
+    if accumulator:
+        parts.append(staircase(rows, info_columns + rows, size))
+    else:
+        row, column = np.nonzero(np.tril(rng.random((rows, rows)) < 0.5) | np.eye(rows, dtype=bool))
+        parts.append(edge_list(row, info_columns + column, rng.integers(size, size=len(row))))
+    return Code(
+        name=f"random-{seed}",
+        lifting_size=size,
+        rows=rows,
+        columns=info_columns + rows,
+        edges=np.concatenate(parts),
+        accumulator=accumulator,
     )

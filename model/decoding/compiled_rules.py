@@ -78,15 +78,17 @@ def _less(numbers: Any, size: Any, amount: Any) -> Any:
 
 def by_format(fixed: Callable[..., Any], floating: Callable[..., Any]) -> Any:
     """A function for compiled code that the `Numbers` in its first argument select."""
-    return _selected(lambda numbers: fixed if numbers.instance_class is FixedLanes else floating)
+    return selected(lambda numbers: fixed if numbers.instance_class is FixedLanes else floating)
 
 
 def by_rule(choose: Callable[[type[CheckRule]], Callable[..., Any]]) -> Any:
     """A function for compiled code that the class of the rule in its first argument selects."""
-    return _selected(lambda rule: choose(_classes[rule.name]))
+    return selected(lambda rule: choose(_classes[rule.name]))
 
 
-def _selected(choose: Callable[[Any], Callable[..., Any]]) -> Any:
+def selected(choose: Callable[[Any], Callable[..., Any]]) -> Any:
+    """A function for compiled code that the type of its first argument selects."""
+
     def chosen(*arguments: Any) -> Any:
         raise NotImplementedError
 

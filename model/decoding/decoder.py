@@ -1,30 +1,26 @@
 """The decoder that every command runs."""
 
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numba.core.errors import NumbaError, UnsupportedBytecodeError
 from numpy.typing import ArrayLike, NDArray
 
 from esrl.model.codes.code import Code, check_is_code
-from esrl.model.codes.coupling import coupled_edges
-from esrl.model.codes.plan import SCALE_UNIT, LayerPlan
-from esrl.model.decoding.compiled_rules import FLOAT_LIMIT, FixedLanes, FloatLanes, compile_error
+from esrl.model.decoding.compiled_rules import FLOAT_LIMIT
 from esrl.model.decoding.frames import check_signed, checked_llrs, shaped_llrs
 from esrl.model.decoding.lanes import Pool, aligned, batch_groups, layout_for, pack, padded, unpack
-from esrl.model.decoding.layered import ADDRESSES, Graph, Workspace, decode_groups
 from esrl.model.decoding.llr_input import receive
-from esrl.model.decoding.row_update import Edges
-from esrl.model.decoding.settings import STOP_RULES, Decoded, DecoderSettings
-from esrl.model.decoding.vectors import LANES, Bound
+from esrl.model.decoding.program import Program
+from esrl.model.decoding.settings import Decoded, DecoderSettings
 from esrl.model.support.errors import EsrlError
 from esrl.model.support.workers import available_cores
 
 
 class Decoder:
-    """Layered decoding of one code, equal to `decode_reference` in fixed point.
+    """Decoding of one code, equal to `decode_reference` in fixed point.
 
     One decoder may be used from several threads at once.
 
@@ -35,21 +31,15 @@ class Decoder:
 
     def __init__(self, code: Code, settings: DecoderSettings | None = None) -> None:
         check_is_code(code)
-        self.code = code = code.flattened
         settings = settings or DecoderSettings()
         if not isinstance(settings, DecoderSettings):
             raise EsrlError(f"settings = {settings!r:.60}; use a DecoderSettings")
         if settings.fixed:
             settings = replace(settings, fixed_point=settings.fixed.for_code(code))
-        self.settings = settings
-        self.layout = layout_for(code.lifting_size)
-        fixed = settings.fixed
-        self.dtype = np.dtype(np.int8 if fixed else np.float32)
-        numbers = FixedLanes(fixed.freeze_limit, fixed.message_max) if fixed else FloatLanes()
-        self.rule, self._numbers = settings.rule, numbers
-        self._graph = _graph(code, settings, self.layout.frames)
-        self._kernel = Bound(decode_groups)
-        self._workspaces: Pool[Workspace] = Pool()
+        self.code, self.settings = code.flattened, settings
+        self.layout = layout_for(self.code.lifting_size)
+        self._program = Program(settings.form(code), settings)
+        self.rule, self.dtype = self._program.rule, self._program.dtype
         self._buffers: Pool[NDArray[Any]] = Pool()
 
     def decode(self, channel: ArrayLike, workers: int | None = None) -> Decoded:
@@ -116,29 +106,63 @@ class Decoder:
 
     def decode_in_place(self, groups: NDArray[Any]) -> tuple[NDArray[np.int32], NDArray[np.bool_]]:
         """Decode channel values that lie in ``layout``; returns iterations and parity flags."""
+        self._check_groups(groups)
+        if not self._program.folded:
+            return self._program.run(groups)
+        folded = self._folded(groups)
+        iterations, satisfied = self._program.run(folded)
+        self._unfold(folded, groups)
+        return iterations, satisfied
+
+    def decode_stepwise(
+        self, groups: NDArray[Any]
+    ) -> tuple[NDArray[np.int32], Iterator[NDArray[np.int8]]]:
+        """`decode_in_place`, which gives the iterations, and then the signs after each in turn.
+
+        Those lie as ``groups`` do, and mean nothing for a frame that had stopped before.
+        """
+        self._check_groups(groups)
+        program = self._program
+        own = groups if not program.folded else self._folded(groups)
+        span = padded(program.layout.width)
+        signs = np.zeros(
+            (self.settings.iterations, len(own), program.columns * span // 64), np.int64
+        )
+        iterations = program.run(own, signs)[0]
+        if own is not groups:
+            self._unfold(own, groups)
+
+        def spread(words: NDArray[np.int64]) -> NDArray[np.int8]:
+            ones = np.unpackbits(words.view(np.uint8), bitorder="little").view(np.int8)
+            values = aligned(own.shape, np.int8)
+            values[:, : program.columns, :span] = -ones.reshape(len(own), -1, span)
+            return values if own is groups else self._unfold(values, aligned(groups.shape, np.int8))
+
+        return iterations, map(spread, signs[: iterations.max(initial=0)])
+
+    def _check_groups(self, groups: NDArray[Any]) -> None:
         shape = (self.code.block_columns, self.layout.stride)
         if groups.shape[1:] != shape or groups.dtype != self.dtype or not groups.flags.carray:
             raise EsrlError(
                 f"groups must be contiguous, writable {self.dtype} arrays of shape {shape}"
             )
-        iterations = np.zeros(len(groups) * self.layout.frames, np.int32)
-        satisfied = np.empty(len(iterations), bool)
-        flat = groups.reshape(len(groups), shape[0] * shape[1])
-        with self._workspaces.lend(self._workspace) as work:
-            try:
-                self._kernel(
-                    self.rule,
-                    self._numbers,
-                    self.layout,
-                    self._graph,
-                    work,
-                    flat,
-                    iterations,
-                    satisfied,
-                )
-            except (NumbaError, UnsupportedBytecodeError) as error:
-                raise compile_error(self.rule, error) from None
-        return iterations, satisfied
+
+    def _folded(self, groups: NDArray[Any]) -> NDArray[Any]:
+        """The same frames as the program has them. Its groups are no larger than ours."""
+        program, frames = self._program, self._frames(groups)
+        unpack(self.layout, groups, frames)
+        count = len(frames) // program.layout.frames
+        folded = aligned((count, program.columns + 1, program.layout.stride), self.dtype)
+        pack(program.layout, frames.take(program.places, axis=1), folded[:, : program.columns])
+        return folded
+
+    def _unfold(self, folded: NDArray[Any], groups: NDArray[Any]) -> NDArray[Any]:
+        program, frames = self._program, self._frames(groups)
+        unpack(program.layout, folded[:, : program.columns], frames)
+        return pack(self.layout, frames.take(program.origins, axis=1), groups)
+
+    def _frames(self, groups: NDArray[Any]) -> NDArray[Any]:
+        return np.empty((len(groups) * self.layout.frames, self.code.code_bits), groups.dtype)
 
     def input_values(self, values: NDArray[Any]) -> NDArray[Any]:
         """Checked channel values, as the kernel must have them."""
@@ -151,86 +175,3 @@ class Decoder:
         ):
             raise EsrlError("fixed point takes integers from -128 to 127; see decode_llrs for LLRs")
         return values
-
-    def _workspace(self) -> Workspace:
-        graph, span = self._graph, padded(self.layout.width)
-        degree = int(np.diff(graph.first_edge).max())
-        messages = len(graph.columns) * span
-        grouped = self.layout.frames > 1
-
-        def values(count: int) -> NDArray[Any]:
-            return aligned((count,), self.dtype)
-
-        # With Z = 1 nothing is shifted, and an edge is read where it is written.
-        starts = np.pad(graph.columns, (0, degree)) * np.uint32(self.layout.stride)
-        pitch = -(-span // (LANES * ADDRESSES)) * ADDRESSES if self.code.lifting_size > 1 else 1
-        return Workspace(
-            edges=Edges(
-                starts=starts,
-                reads=aligned((len(starts) * pitch,), np.uint32) if pitch > 1 else starts,
-                pitch=pitch,
-                messages=values(messages),
-                partial=values(max(3 * span, 2 * degree * LANES)),
-            ),
-            rotations=np.zeros(self.code.block_columns, np.int32),
-            aims=np.full(len(starts), self.layout.width, np.int32),
-            before=values(degree * span),
-            kept_posteriors=values(self.code.block_columns * self.layout.stride * grouped),
-            kept_messages=values(messages * (grouped and len(graph.windows) > 1)),
-        )
-
-
-def _graph(code: Code, settings: DecoderSettings, frames: int) -> Graph:
-    plan, edges = settings.plan(code), coupled_edges(code)
-    position, row = np.divmod(edges["row"], code.rows)
-    visit = np.argsort(plan.order)[row] * code.positions + position
-    edges = edges[np.argsort(visit, kind="stable")]
-    degrees = np.bincount(visit, minlength=code.rows * code.positions)
-
-    def first_column(batch: int) -> int:
-        tails = max(batch - code.coupling_length, 0)
-        return max(batch - tails, 0) * code.columns + tails * code.rows
-
-    windows = [
-        (
-            window.start,
-            window.stop,
-            first_column(window.start - code.coupling_width),
-            first_column(window.stop),
-            first_column(min(window.start, code.coupling_length)),
-        )
-        for window in settings.windows(code)
-    ]
-    return Graph(
-        first_edge=np.append(0, np.cumsum(degrees)).astype(np.uint32),
-        columns=edges["column"].astype(np.uint32),
-        shifts=(edges["shift"] * frames).astype(np.int32),
-        **_passes(plan, settings),
-        windows=np.array(windows, np.int64),
-        rows=int(code.rows),
-        positions=int(code.positions),
-        stop=STOP_RULES.index(settings.stop),
-    )
-
-
-def _passes(plan: LayerPlan, settings: DecoderSettings) -> dict[str, Any]:
-    """The fields of `Graph` that say what each iteration runs."""
-    limit, cycle = settings.iterations, len(plan.passes) or 1
-    kinds = [(at % cycle, plan.common_scale(at, limit)) for at in range(limit)]
-    examples = {kind: at for at, kind in enumerate(kinds)}
-    distinct = [np.array(plan.steps(at, limit)) for at in examples.values()]
-    repeats = [np.ones(len(steps), bool) for steps in distinct]
-    for steps, marks in zip(distinct, repeats, strict=True):
-        marks[np.unique(steps[:, 0], return_index=True)[1]] = False
-    rows, scales = np.concatenate(distinct).T
-    numbers = {kind: number for number, kind in enumerate(examples)}
-    return {
-        "passes": np.array([numbers[kind] for kind in kinds]),
-        "first_step": np.cumsum([0, *map(len, distinct)]),
-        "layers": np.argsort(plan.order)[rows],
-        # Floating point takes the user's scale exactly.
-        "scales": np.full(len(rows), SCALE_UNIT * (settings.scale or 0) or scales, float),
-        "repeats": np.concatenate(repeats),
-        "whole": np.array([(~marks).sum() == len(plan.order) for marks in repeats]),
-        "alike": cycle == 1,
-    }

@@ -7,9 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from esrl.model.codes.code import Code
+from esrl.model.codes.compound import bit_places, broken_edge, fold, lifted_ones, turns_of
 from esrl.model.codes.coupling import coupled_edges
 from esrl.model.decoding.check_rules import CheckRule, Integers
 from esrl.model.decoding.settings import Decoded, DecoderSettings, FixedPoint
+
+# What a check reads from an edge that it lacks: it gives the largest message at any scale.
+_ABSENT = 1 << 16
 
 
 def accumulate(value: NDArray[Any], change: NDArray[Any], fixed: FixedPoint) -> NDArray[Any]:
@@ -34,51 +38,89 @@ def check_messages(
 
 def decode_reference(code: Code, channel: NDArray[Any], settings: DecoderSettings) -> Decoded:
     """Decode (frames, code_bits) channel values, 0 where punctured."""
-    frames = [_decode_frame(code.flattened, values, settings) for values in channel]
+    form = settings.form(code)
+    frames = [_Frame(form, values, settings).decode() for values in channel]
     posteriors, iterations, satisfied = zip(*frames, strict=True)
     return Decoded(
         np.array(posteriors, np.int8), np.array(iterations, np.int32), np.array(satisfied)
     )
 
 
-def _decode_frame(
-    code: Code, channel: NDArray[Any], settings: DecoderSettings
-) -> tuple[NDArray[Any], int, bool]:
-    fixed, plan, size = settings.fixed_point, settings.plan(code), code.lifting_size
-    rule, edges = settings.rule, coupled_edges(code)
-    lifted = edges["column"][:, None] * size + (edges["shift"][:, None] + np.arange(size)) % size
-    # bits[r] is (degree, Z): the code bits that the Z checks of block row r meet.
-    bits = [lifted[edges["row"] == row] for row in range(code.positions * code.rows)]
-    messages = [np.zeros(where.shape, int) for where in bits]
-    posterior = channel.astype(int)
+class _Frame:
+    """``bits[r]`` is (degree, Z): the codeword bits that the Z checks of block row r meet.
 
-    def holds(row: int) -> bool:
-        return not np.any(np.sum(posterior[bits[row]] < 0, axis=0) % 2)
+    A core takes the checks of a row a word at a time: those whose numbers are equal modulo
+    ``words``. Only in a compound code do they share bits, so only there does that matter.
+    """
 
-    iterations, satisfied = 0, True
-    for window in settings.windows(code):
-        rows = range(window.start * code.rows, window.stop * code.rows)
-        behind = min(window.start, code.coupling_length) * code.columns * size
-        for iteration in range(settings.iterations):
-            iterations += 1
-            steps = plan.steps(iteration, settings.iterations)
-            # An iteration that leaves a row out proves nothing.
-            quiet = len({layer for layer, _ in steps}) == code.rows
-            # The engines take one layer at all positions together; these rows share no bit.
-            for (layer, scale), position in product(steps, window):
-                if not len(bits[row := position * code.rows + layer]):
-                    continue
-                quiet &= holds(row)
-                before = posterior[bits[row]]
-                extrinsic = accumulate(before, -messages[row], fixed)
-                messages[row] = check_messages(extrinsic, scale, rule, fixed)
-                posterior[bits[row]] = after = accumulate(extrinsic, messages[row], fixed)
-                flipped = bits[row][(before < 0) != (after < 0)]
-                quiet &= not flipped.size
+    def __init__(self, code: Code, channel: NDArray[Any], settings: DecoderSettings) -> None:
+        self.code, self.settings, self.posterior = code, settings, channel.astype(int)
+        edges, size = coupled_edges(code), code.lifting_size
+        self.words = fold(size, settings.lanes) if code.compound and settings.lanes else 1
+        lifted = bit_places(code)[lifted_ones(edges, size)[1]]
+        present = np.ones(lifted.shape, bool)
+        if (broken := broken_edge(code)) is not None:
+            present[broken :: len(code.edges), 0] = False
+        rows = [edges["row"] == row for row in range(code.positions * code.rows)]
+        self.bits, self.present = [lifted[row] for row in rows], [present[row] for row in rows]
+        self.turns = [turns_of(edges[row], self.words) for row in rows]
+        self.messages = [np.zeros(where.shape, int) for where in self.bits]
+
+    def decode(self) -> tuple[NDArray[Any], int, bool]:
+        code, settings = self.code, self.settings
+        iterations, satisfied = 0, True
+        for window in settings.windows(code):
+            rows = range(window.start * code.rows, window.stop * code.rows)
+            behind = min(window.start, code.coupling_length) * code.columns * code.lifting_size
+            for iteration in range(settings.iterations):
+                iterations += 1
+                held, flipped = self.iterate(window, iteration)
                 # A flip in a batch behind the window may break a check that has left it.
-                satisfied &= not np.any(flipped < behind)
-            settled = all(map(holds, rows)) if settings.stop in ("syndrome", "checked") else quiet
-            if settled and settings.stop in ("quiet", "syndrome"):
-                break
-        satisfied &= settled
-    return posterior, iterations, satisfied
+                satisfied &= not flipped[:behind].any()
+                settled = held and not flipped.any()
+                if settings.stop in ("syndrome", "checked"):
+                    settled = all(self.holds(row, slice(None)) for row in rows)
+                if settled and settings.stop in ("quiet", "syndrome"):
+                    break
+            satisfied &= settled
+        return self.posterior, iterations, satisfied
+
+    def holds(self, row: int, checks: slice) -> bool:
+        ones = (self.posterior[self.bits[row]] < 0) & self.present[row]
+        return not np.any(ones[:, checks].sum(axis=0) % 2)
+
+    def iterate(self, window: range, iteration: int) -> tuple[bool, NDArray[np.bool_]]:
+        """Whether every check held as it was read, and which bits changed their signs."""
+        code, flooding = self.code, self.settings.schedule == "flooding"
+        steps = self.settings.plan(code).steps(iteration, self.settings.iterations)
+        # An iteration that leaves a row out proves nothing.
+        held = len({layer for layer, _ in steps}) == code.rows
+        flipped = np.zeros(code.code_bits, bool)
+        # Flooding gathers its changes in a copy, which no check reads.
+        target = self.posterior.copy() if flooding else self.posterior
+        # The engines take one layer at all positions together; these rows share no bit.
+        for (layer, scale), position, word in product(steps, window, range(self.words)):
+            row, checks = position * code.rows + layer, slice(word, None, self.words)
+            if len(self.bits[row]):
+                held &= self.holds(row, checks)
+                flipped[self.update(row, checks, scale, iteration, target)] = True
+        if flooding:
+            flipped, self.posterior = (target < 0) != (self.posterior < 0), target
+        return held, flipped
+
+    def update(
+        self, row: int, checks: slice, scale: int, iteration: int, target: NDArray[Any]
+    ) -> NDArray[Any]:
+        """Replace the checks' old messages in ``target``. Gives the bits whose signs changed."""
+        fixed, rule = self.settings.fixed_point, self.settings.rule
+        bits, present = self.bits[row][:, checks], self.present[row][:, checks]
+        old = self.messages[row][:, checks]
+        extrinsic = accumulate(self.posterior[bits], -old, fixed)
+        new = check_messages(np.where(present, extrinsic, _ABSENT), scale, rule, fixed)
+        # Circulants that meet the same word take turns. All are read, and one is written.
+        turn, turns = self.turns[row]
+        written = present & (iteration % turns == turn)[:, None]
+        before = target[bits[written]]
+        after = accumulate(accumulate(before, -old[written], fixed), new[written], fixed)
+        target[bits[written]], old[written] = after, new[written]
+        return bits[written][(before < 0) != (after < 0)]

@@ -76,7 +76,7 @@ def _add_unless_frozen(numbers: Any, value: Any, change: Any) -> Any:
     return where(moving, value + change, value)
 
 
-_accumulate = by_format(_add_unless_frozen, lambda numbers, value, change: value + change)
+accumulate = by_format(_add_unless_frozen, lambda numbers, value, change: value + change)
 # An input magnitude that no other exceeds.
 _no_input = by_format(lambda _: full(np.uint8, 255), lambda _: full(np.float32, np.inf))
 _shrink = by_rule(lambda rule: rule.shrink)
@@ -113,7 +113,7 @@ def _scan(numbers: Any, edges: Edges, row: Row, memory: Any, check: int, at: int
     while at != end:
         extrinsic = load(memory, read_at(edges, edge, check))
         if kind != _FRESH:
-            extrinsic = _accumulate(numbers, extrinsic, 0 - load(edges.messages, at))
+            extrinsic = accumulate(numbers, extrinsic, 0 - load(edges.messages, at))
         store(edges.messages, at, extrinsic)
         if kind != _CACHED:
             prefetch(memory, read_at(edges, edge + row.degree, check))
@@ -163,7 +163,7 @@ def _min_sum(rule: Any, numbers: Any, layout: Layout, edges: Edges, row: Row, me
             extrinsic = load(edges.messages, at)
             message = signed(where(magnitude(extrinsic) == least, other, usual), extrinsic, top)
             store(edges.messages, at, message)
-            posterior = _accumulate(numbers, extrinsic, message)
+            posterior = accumulate(numbers, extrinsic, message)
             store(memory, edges.starts[np.uint64(edge)] + check, posterior)
             edge, at = edge + 1, at + LANES
         if not check:

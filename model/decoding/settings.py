@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from esrl.model.codes.code import Code
+from esrl.model.codes.compound import check_foldable
 from esrl.model.codes.plan import SCALE_UNIT, LayerPlan
 from esrl.model.decoding.check_rules import CheckRule, MinSum, SumProduct, check_rule
 from esrl.model.support.arguments import Derived, make_typed
@@ -15,6 +16,7 @@ from esrl.model.support.errors import EsrlError, EsrlWarning
 
 ALGORITHMS = ("fixed", "nms", "sp")
 STOP_RULES = ("never", "quiet", "syndrome", "checked")
+SCHEDULES = ("layered", "flooding")
 MAX_ITERATIONS = 10_000
 
 
@@ -95,7 +97,7 @@ class FixedPoint:
 
 @dataclass(frozen=True, kw_only=True)
 class DecoderSettings:
-    """A layered decoder.
+    """A decoder.
 
     Args:
         algorithm: ``fixed`` runs the check rule in fixed point, as the hardware does, and ``nms``
@@ -113,6 +115,10 @@ class DecoderSettings:
         fixed_point: The word lengths, for ``fixed`` alone.
         check_rule: A `CheckRule` by its name and parameters, such as ``offset-min-sum:2``.
         reversed_order: Take the rows last to first, in place of the plan's order.
+        schedule: ``layered``: each row reads what the row before has written. ``flooding``: all
+            rows of an iteration read the same posteriors; a plan's passes are then not used.
+        lanes: Decode a compound code as a core of so many lanes does, and not check by check.
+            Any other code gives the same results at any number of lanes.
     """
 
     algorithm: str = "fixed"
@@ -125,16 +131,26 @@ class DecoderSettings:
     fixed_point: FixedPoint = field(default_factory=FixedPoint)
     check_rule: str = MinSum.name
     reversed_order: bool = False
+    schedule: str = "layered"
+    lanes: int | None = None
 
     def __post_init__(self) -> None:
         make_typed(self, "check_rule")
-        for name, choices in (("algorithm", ALGORITHMS), ("stop", STOP_RULES)):
+        for name, choices in (
+            ("algorithm", ALGORITHMS),
+            ("stop", STOP_RULES),
+            ("schedule", SCHEDULES),
+        ):
             if getattr(self, name) not in choices:
                 raise EsrlError(f"{name} is {getattr(self, name)!r}; use {', '.join(choices)}")
         if self.natural_order and self.reversed_order:
             raise EsrlError("the rows cannot be in natural and in reversed order; choose one")
         if not 1 <= self.iterations <= MAX_ITERATIONS:
             raise EsrlError(f"iterations = {self.iterations}; use 1 to {MAX_ITERATIONS}")
+        if self.lanes is not None and self.lanes < 1:
+            raise EsrlError(f"lanes = {self.lanes}; use 1 or more")
+        if self.lanes and self.schedule != "layered":
+            raise EsrlError(f"lanes = {self.lanes} stands for a core, and no core has flooding")
         self._check_arithmetic()
         self._check_window()
         self._check_scale()
@@ -183,9 +199,26 @@ class DecoderSettings:
     def rule(self) -> CheckRule:
         return SumProduct() if self.algorithm == "sp" else check_rule(self.check_rule)
 
+    def form(self, code: Code) -> Code:
+        """The matrix whose rows are the layers: compound for a core's lanes, and else plain."""
+        if not self.lanes or not code.circulant_form.compound:
+            return code.flattened
+        form = code.circulant_form
+        if form.code_bits != code.code_bits:
+            raise EsrlError(
+                f"a core decodes {code.name} with its shortened bits in place, so with lanes = "
+                f"{self.lanes} use code.circulant_form, or a design's own code"
+            )
+        if self.window:
+            raise EsrlError(f"no core has a window for {code.name}; leave out window or lanes")
+        check_foldable(form)
+        return form
+
     def plan(self, code: Code) -> LayerPlan:
         """The code's plan after the overrides. A floating-point decoder takes ``scale`` exactly."""
         plan = code.plan
+        if self.schedule == "flooding":
+            plan = replace(plan, passes=())
         if self.natural_order or self.reversed_order:
             order = sorted(plan.order, reverse=self.reversed_order)
             plan = replace(plan, order=tuple(order), passes=())

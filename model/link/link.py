@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from esrl.model.codes.code import Code, check_is_code
+from esrl.model.codes.compound import fold
 from esrl.model.decoding.check_rules import ROUNDING
 from esrl.model.decoding.settings import DecoderSettings, FixedPoint
 from esrl.model.link.channels.interleaving import chosen_interleaver
@@ -74,12 +75,13 @@ class Link:
 
     def __post_init__(self) -> None:
         check_is_code(self.code)
-        object.__setattr__(self, "code", self.code.flattened)
         if callable(self.settings):
             raise EsrlError("settings is a callable; give a decoder of your own as decoder=…")
         make_typed(self, "channel", "decoder")
         check_link(self.modulation, "awgn" if callable(self.channel) else self.channel)
         self._check_own_parts()
+        code = self.code.circulant_form if self.settings.lanes else self.code
+        object.__setattr__(self, "code", self.settings.form(code if code.compound else self.code))
         if self.interleaving != "none" and self.modulation == "bpsk":
             raise EsrlError(f"the interleaver is {self.interleaver}, and bpsk has nothing to mix")
         if not 0 <= self.seed <= MAX_SEED:
@@ -137,6 +139,9 @@ class Link:
         code = self.code
         settings = _identifying(self.settings, DecoderSettings(), _FIRST_SETTINGS)
         settings.pop("fixed_point", None)
+        if settings.pop("lanes", None) and code.compound:
+            settings["words of a column"] = fold(code.lifting_size, self.settings.lanes or 1)
+            settings["structure"] = _digest((code.accumulator, code.subcode))
         words = _identifying(self.settings.fixed_point, FixedPoint(), _FIRST_WORDS)
         level = self.settings.fixed_point.for_code(code).level(self.rate)
         words.update(symbol_level=level, rounding=ROUNDING)

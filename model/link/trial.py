@@ -83,8 +83,8 @@ class Trial:
         fast_noise: bool = False,
     ) -> None:
         check_link(modulation, channel)
-        code = code.flattened
-        self.code, self.encoder, self.decoder = code, Encoder(code), Decoder(code, settings)
+        self.encoder, self.decoder = Encoder(code), Decoder(code, settings)
+        self.code = code = code.flattened
         self._link, self._layout = (modulation, channel), self.decoder.layout
         self._sent = code.sent_mask.copy()
         if erased and not (

@@ -8,12 +8,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from esrl.model.codes.coupling import is_codeword
 from esrl.model.codes.nr import nr_code
 from esrl.model.codes.plan import LayerPlan
-from esrl.model.codes.random_code import random_code
+from esrl.model.codes.random_code import random_code, random_compound_code
 from esrl.model.decoding.decoder import Decoder
 from esrl.model.decoding.reference import decode_reference
 from esrl.model.decoding.settings import STOP_RULES, DecoderSettings, FixedPoint
+from esrl.model.encoding.encoder import Encoder
 
 
 def assert_equal(code, channel, settings):
@@ -37,6 +39,36 @@ def mixed_frames(code, fixed, rng, frames=7):
 @pytest.mark.parametrize("stop", STOP_RULES)
 @given(seed=st.integers(0, 2**32))
 def test_any_code_window_and_format(stop, seed):
+    assert_equal(*drawn_case(stop, seed))
+
+
+@pytest.mark.slow
+@given(stop=st.sampled_from(STOP_RULES), seed=st.integers(0, 2**32))
+def test_flooding(stop, seed):
+    code, channel, settings = drawn_case(stop, seed)
+    assert_equal(code, channel, replace(settings, schedule="flooding"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("accumulator", [False, True])
+@given(stop=st.sampled_from(STOP_RULES), seed=st.integers(0, 2**32))
+def test_a_compound_code_at_any_lanes(accumulator, stop, seed):
+    rng = np.random.default_rng(seed)
+    size = int(rng.choice([4, 6, 7, 12, 36, 130, 200]))
+    code = random_compound_code(seed, lifting_size=size, accumulator=accumulator, most_terms=4)
+    plan = LayerPlan(tuple(rng.permutation(3).tolist()), tuple(rng.integers(1, 17, 3).tolist()), 9)
+    code = replace(code, plans={3: plan}).with_length(1 + seed % 2)
+    lanes = int(rng.integers(size // 8, size + 1)) or 1
+    settings = DecoderSettings(iterations=int(rng.integers(1, 8)), stop=stop, lanes=lanes)
+    words = Encoder(code).encode(rng.integers(2, size=(7, code.info_bits)))
+    channel = mixed_frames(code, settings.fixed_point, rng).clip(-127, 127) * (
+        1 - 2 * words.astype(int)
+    )
+    result = assert_equal(code, channel, settings)
+    assert is_codeword(code, result.bits[result.satisfied]).all()
+
+
+def drawn_case(stop, seed):
     rng = np.random.default_rng(seed)
     code = random_code(
         seed,
@@ -70,7 +102,7 @@ def test_any_code_window_and_format(stop, seed):
         stop=stop,
         fixed_point=fixed,
     )
-    assert_equal(code, mixed_frames(code, fixed, rng), settings)
+    return code, mixed_frames(code, fixed, rng), settings
 
 
 @pytest.mark.parametrize(("size", "frames"), [(384, 7), (13, 19)])

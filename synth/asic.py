@@ -1,18 +1,21 @@
 """A core as a circuit of standard cells and macros: its netlist, area and clock."""
 
-from collections import Counter
-from dataclasses import dataclass
+from collections import Counter, defaultdict
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 from typing import Any
 
-from esrl.hw.rtl.library import Memory
+from esrl.hw.seam.core import Core
 from esrl.model.support.progress import Progress, no_progress
-from esrl.synth.cells import sram
 from esrl.synth.cells.wires import OWN_MODEL, WIRE_LOAD
-from esrl.synth.mapping.blocks import costs_by_block
+from esrl.synth.mapping.blocks import costs_by_block, memory_modules
 from esrl.synth.mapping.kit import Kit
 from esrl.synth.mapping.modules import MappedModule, map_core
 from esrl.synth.mapping.structural import structural_file
 from esrl.synth.mapping.trees import TREE_CELL, Trees
+from esrl.synth.memories.building import with_built_rams, with_roms_in_logic
+from esrl.synth.memories.generic import describe_model
+from esrl.synth.memories.technology import Technology
 from esrl.synth.results import ChipBlock, ChipSize
 from esrl.synth.timing.analysis import Timing, analyse_timing
 from esrl.synth.timing.handover import timing_files
@@ -35,14 +38,15 @@ class Circuit:
     def netlists(self) -> dict[str, Any]:
         return {name: module.netlist for name, module in self.modules.items()}
 
+    @cached_property
+    def used(self) -> Counter[str]:
+        """How often the whole core places each cell and each macro."""
+        return _used(self.kit, self.modules)
+
     def files(self, name: str) -> dict[str, str]:
         """The netlist under ``name``, and the files that time and simulate it."""
-        kit, period = self.kit, self.timing.paths[0].ns
-        used = Counter[str]()
-        for module in self.modules.values():
-            cells = module.cells.items()
-            used.update({cell: module.copies * n for cell, n in cells if cell in kit.library.cells})
-        return {name: structural_file(self.netlists), **timing_files(kit, name, used, period)}
+        beside = timing_files(self.kit, name, self.used, self.timing.paths[0].ns)
+        return {name: structural_file(self.netlists), **beside}
 
     def size(self) -> ChipSize:
         library, blocks = self.kit.library, []
@@ -53,6 +57,7 @@ class Circuit:
         gates = sum(block.gate_equivalents for block in blocks)
         in_memory = sum(block.gate_equivalents for block in blocks if block.memory_bits)
         worst = self.timing.paths[0]
+        macros = {name: self.used[name] for name in sorted(self.kit.macros)}
         return ChipSize(
             library=library.name,
             gate_um2=library.gate_area,
@@ -69,28 +74,55 @@ class Circuit:
             transition_violations=self.timing.slow_nets,
             capacitance_violations=self.timing.overloaded_nets,
             blocks=blocks,
+            macros=macros if self.kit.technology.macros else None,
         )
 
     def _costs(self) -> dict[str, Counter[str]]:
-        library, own, trees = self.kit.library, {}, 0.0
+        """Buffer trees get a row of their own, but for those inside memories."""
+        library, in_memory = self.kit.library, memory_modules(self.kit.core)
+        own, trees = defaultdict[str, Counter[str]](Counter), 0.0
         for name, module in self.modules.items():
-            own[name] = costs = {"gate_equivalents": 0.0, "flip_flops": 0.0}
             for instance, placed in module.netlist["cells"].items():
                 if cell := library.cells.get(placed["type"]):
-                    gates, in_tree = cell.area / library.gate_area, instance.startswith(TREE_CELL)
-                    trees += module.copies * gates * in_tree
-                    costs["gate_equivalents"] += gates * (not in_tree)
-                    costs["flip_flops"] += cell.is_flip_flop
+                    gates = cell.area / library.gate_area
+                    if instance.startswith(TREE_CELL) and name not in in_memory:
+                        trees += module.copies * gates
+                    else:
+                        own[name].update(
+                            {"gate_equivalents": gates, "flip_flops": cell.is_flip_flop}
+                        )
 
-        def memory_costs(memory: Memory) -> dict[str, float]:
-            return own.get(memory.module) or {"gate_equivalents": sram.memory_gates(memory)}
+        @cache
+        def whole(name: str) -> Counter[str]:
+            if macro := self.kit.macros.get(name):
+                return Counter({"gate_equivalents": macro.cell.area / library.gate_area})
+            costs, module = own[name].copy(), self.modules[name]
+            for child, count in module.cells.items():
+                if child in module.children:
+                    costs.update({key: count * cost for key, cost in whole(child).items()})
+            return costs
 
-        blocks = costs_by_block(self.kit.core, self.modules, own.__getitem__, memory_costs)
+        blocks = costs_by_block(
+            self.kit.core, self.modules, own.__getitem__, lambda m: whole(m.module)
+        )
         return blocks | {"fan-out trees": Counter(gate_equivalents=round(trees))}
 
+    def _memory_notes(self) -> list[str]:
+        kit, notes = self.kit, []
+        if not kit.technology.macros and kit.macros:
+            notes.append(describe_model())
+        if kit.technology.macros and any(memory.kind == "rom" for memory in kit.core.memories):
+            notes.append("ROMs are built of standard cells.")
+        if latches := sum(
+            n
+            for cell, n in self.used.items()
+            if cell in kit.library.cells and kit.library.cells[cell].is_latch
+        ):
+            notes.append(f"There are {latches:,} latches beside the flip-flops.")
+        return notes
+
     def notes(self) -> list[str]:
-        library, timing = self.kit.library, self.timing
-        notes = [sram.describe_model()] * bool(self.kit.core.memories)
+        library, timing, notes = self.kit.library, self.timing, self._memory_notes()
         if library.wires.name == OWN_MODEL:
             notes.append(
                 "The library has no default wire load, so the wire to each sink counts as "
@@ -98,7 +130,12 @@ class Circuit:
             )
         else:
             notes.append(f"Wires follow the library's wire load {library.wires.name}.")
-        if self.kit.clock_gate and not library.clock_gate:
+        if selection := library.wire_choice.passed_over:
+            notes.append(
+                f"Its selection by area, {selection}, is not used: that would load a net of one "
+                "sink with more than the smallest inverter may drive."
+            )
+        if self.kit.clock_gates and not self.kit.gate_cells:
             notes.append(
                 "The library has neither a clock gate nor a latch and an AND gate, so registers "
                 "have enables and no clock is gated."
@@ -111,11 +148,29 @@ class Circuit:
         return [*notes, _OMISSIONS]
 
 
-def build_circuit(kit: Kit, *, flat: bool = False, progress: Progress = no_progress) -> Circuit:
-    """Map, buffer and time a core."""
+def build_circuit(
+    core: Core, technology: Technology, *, flat: bool = False, progress: Progress = no_progress
+) -> Circuit:
+    """Build a core's memories, then map, buffer and time it."""
+    core = with_built_rams(core, technology)
+    kit = Kit(with_roms_in_logic(core) if technology.macros else core, technology)
     modules = map_core(kit.core, kit, flat=flat, progress=progress)
     netlists = {name: module.netlist for name, module in modules.items()}
     progress("Buffering and timing the netlist", None)
-    Trees(netlists, kit.rules).insert(kit.core.top)
-    timing = analyse_timing(kit.core.top, netlists, kit.macros.values(), kit.library)
+    cells = kit.library.cells | {name: macro.cell for name, macro in kit.macros.items()}
+    area = sum(cells[cell].area * count for cell, count in _used(kit, modules).items())
+    kit = replace(
+        kit, technology=replace(technology, library=replace(kit.library, design_area=area))
+    )
+    Trees(netlists, kit.rules).insert(core.top)
+    timing = analyse_timing(core.top, netlists, kit.macros.values(), kit.library)
     return Circuit(kit, modules, timing)
+
+
+def _used(kit: Kit, modules: dict[str, MappedModule]) -> Counter[str]:
+    used = Counter[str]()
+    for module in modules.values():
+        for cell, count in module.cells.items():
+            if cell in kit.library.cells or cell in kit.macros:
+                used[cell] += module.copies * count
+    return used

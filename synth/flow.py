@@ -13,16 +13,16 @@ from esrl.model.support.progress import Progress, no_progress
 from esrl.synth import fpga, routing
 from esrl.synth.asic import build_circuit
 from esrl.synth.cells.generic import FO4_PS, GATE_LEAKAGE_NW, GATE_UM2, VOLTS
-from esrl.synth.cells.library import CellLibrary, Liberty, liberty_files, load_library
+from esrl.synth.cells.library import Liberty, liberty_files
 from esrl.synth.devices.catalog import find_device
 from esrl.synth.devices.families import FAMILIES, Family
-from esrl.synth.mapping.kit import Kit
 from esrl.synth.mapping.modules import map_core
+from esrl.synth.memories.technology import Technology, load_technology
 from esrl.synth.power.cells import PowerLibrary
 from esrl.synth.power.estimate import estimate_power, power_note
 from esrl.synth.power.workload import Workload
 from esrl.synth.results import ChipSize, FpgaSize, Synthesis, Throughput, speed
-from esrl.synth.timing.handover import xdc
+from esrl.synth.timing.constraints import xdc
 
 TARGETS = ("asic", *FAMILIES)
 # The link's throughput is that of 256-QAM, which brings the most values a beat.
@@ -37,6 +37,8 @@ def check_options(
     dont_use: Sequence[str] = (),
     device: str | None = None,
     power: bool = False,
+    macros: Liberty = None,
+    memory_style: str | None = None,
 ) -> str:
     """Refuse what `synthesise` would, before any long work. Returns the target."""
     if target is not None and target not in TARGETS:
@@ -47,11 +49,16 @@ def check_options(
             raise EsrlError(f"the device {device} is for the target {family.target}, not {target}")
         target = family.target
     target = target or "asic"
-    asked = {"a Liberty file": liberty_files(liberty), "--dont-use": dont_use, "--power": power}
+    asked: dict[str, object] = {
+        "a Liberty file": liberty_files(liberty),
+        "--dont-use": dont_use,
+        "--power": power,
+    }
+    asked |= {"--macros": liberty_files(macros), "--memory-style": memory_style}
     for what, given in asked.items():
         if given and target != "asic":
             raise EsrlError(f"{what} is for the target asic, not {target}")
-    for path in liberty_files(liberty):
+    for path in (*liberty_files(liberty), *liberty_files(macros)):
         with reading(path):
             path.stat()
     if route:
@@ -65,6 +72,8 @@ def synthesise(
     liberty: Liberty = None,
     *,
     dont_use: Sequence[str] = (),
+    macros: Liberty = None,
+    memory_style: str | None = None,
     device: str | None = None,
     measured_cycles: Mapping[int, float] | None = None,
     flat: bool = False,
@@ -80,6 +89,10 @@ def synthesise(
             ``cyclonev`` or ``gowin``. By default the device's, or else ``asic``.
         liberty: The path of a cell library, or the paths of its files; generic cells by default.
         dont_use: Patterns of cell names to avoid, with ``*`` and ``?``.
+        macros: The Liberty files of memory macros, folders of them, and the TOML file of their
+            pins if they are not IHP's or OpenRAM's. By default a model stands in for them.
+        memory_style: ``macros``, ``latches`` or ``flip-flops``, for the lanes' RAMs. By default
+            each takes the least area.
         device: An FPGA. The core is mapped as `fit_to_device` leaves it, and ``fits`` is added.
         measured_cycles: Cycles a frame from co-simulation, by row count of the first code. Other
             rates take the generator's prediction.
@@ -89,14 +102,22 @@ def synthesise(
         progress: Called with each stage and the share of it that is done.
     """
     target = check_options(
-        target, liberty, route, dont_use=dont_use, device=device, power=bool(power)
+        target,
+        liberty,
+        route,
+        dont_use=dont_use,
+        device=device,
+        power=bool(power),
+        macros=macros,
+        memory_style=memory_style,
     )
     if power and isinstance(core, LinkCore):
         raise EsrlError("--power has no workload of code blocks; try the design without nr_link")
     asked = Workload() if power is True else power
     workload = asked.completed(core.design, core.encodes) if asked else None
     if target == "asic":
-        result = _asic(core, load_library(liberty, dont_use), flat, workload, progress)
+        technology = load_technology(liberty, dont_use, macros, memory_style)
+        result = _asic(core, technology, flat, workload, progress)
         if not liberty_files(liberty):
             result.notes.append(_generic_note(bool(power)))
     else:
@@ -123,14 +144,16 @@ def _generic_note(power: bool) -> str:
 
 
 def _asic(
-    core: Core, library: CellLibrary, flat: bool, workload: Workload | None, progress: Progress
+    core: Core, technology: Technology, flat: bool, workload: Workload | None, progress: Progress
 ) -> Synthesis:
-    tables = PowerLibrary(library) if workload else None
-    circuit = build_circuit(Kit(core, library), flat=flat, progress=progress)
+    tables = PowerLibrary(technology.library) if workload else None
+    circuit = build_circuit(core, technology, flat=flat, progress=progress)
     size, notes, power = circuit.size(), circuit.notes(), None
     if workload and tables:
-        power = estimate_power(core, circuit.netlists, tables, workload, size.clock_mhz, progress)
-        notes.append(power_note(tables))
+        power = estimate_power(
+            circuit.kit, circuit.netlists, tables, workload, size.clock_mhz, progress
+        )
+        notes.append(power_note(circuit.kit, tables))
     if not core.encodes and (wiring := core.architecture.wiring(size.area_mm2)):
         size = replace(size, wiring=wiring)
         notes.append(
@@ -168,8 +191,7 @@ def _throughput(
 ) -> list[Throughput]:
     """Every rate of the first code from the highest down, then each other code's two ends."""
     design, result = core.design, []
-    link = isinstance(core, LinkCore)
-    for whole in design.codes if link or not core.encodes else design.codes[:1]:
+    for whole in design.codes:
         counts, first = design.row_counts(whole), whole is design.codes[0]
         for rows in counts if first else sorted({*counts[:1], *counts[-1:]}):
             code, simulated = whole.pruned(rows), first and rows in measured

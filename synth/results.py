@@ -42,6 +42,7 @@ class ChipSize:
     transition_violations: int
     capacitance_violations: int
     blocks: list[ChipBlock]
+    macros: dict[str, int] | None = None
     wiring: dict[str, float] | None = None
 
 

@@ -6,18 +6,28 @@ import json
 from collections.abc import Sequence
 
 from esrl.hw.seam.core import Core
-from esrl.synth.cells.library import CellLibrary, load_library
+from esrl.synth.cells.library import load_library
 from esrl.synth.devices.balance import ram_styles
 from esrl.synth.devices.families import FAMILIES, Family
 from esrl.synth.mapping import structural, trees
 from esrl.synth.mapping.kit import CONSTRAINT_FILE, LIBERTY_FILE, Kit
 from esrl.synth.mapping.scripts import kept_modules, mapping_script, merged_modules
-from esrl.synth.timing.handover import xdc
+from esrl.synth.memories.technology import Technology
+from esrl.synth.timing.constraints import chip_sdc, xdc
 
 
-def standalone_files(core: Core, library: CellLibrary | None = None) -> dict[str, str]:
-    """The scripts and what they read, by file name. The cells are the generic ones by default."""
-    files = _asic_files(Kit(core, library or load_library())) | {f"{core.top}.xdc": xdc(core)}
+def standalone_files(
+    core: Core, technology: Technology | None = None, timed_ns: float | None = None
+) -> dict[str, str]:
+    """The scripts and what they read, by file name. The cells are the generic ones by default.
+
+    ``core`` has its RAMs as it is delivered. ``timed_ns`` is its period, if that is known.
+    """
+    kit = Kit(core, technology or Technology(load_library()))
+    files = _asic_files(kit) | {f"{core.top}.sdc": chip_sdc(kit, timed_ns)}
+    if core.memory_parts:
+        return files
+    files[f"{core.top}.xdc"] = xdc(core)
     for family in FAMILIES.values():
         name = f"{core.top}_{family.target}.ys"
         files[name] = f"# Run in this folder: yosys -s {name}\n{fpga_script(core, family)}"
@@ -38,13 +48,16 @@ def fpga_script(core: Core, family: Family, sources: Sequence[str] = (), last: s
 
 def _asic_files(kit: Kit) -> dict[str, str]:
     top = kit.core.top
-    external = "".join(f"-DEXTERNAL_{name} " for name in kit.macros)
-    gate = f"blackbox {kit.clock_gate}\n" if kit.clock_gate else ""
+    gate = "".join(f"blackbox {name}\n" for name in kit.clock_gates)
+    if kit.core.macro_models:
+        boxes, external = f"{top}_macro_models.v", ""
+    else:
+        boxes, external = f"{top}_memories.v", "".join(f"-DEXTERNAL_{m} " for m in kit.macros)
     script = f"""\
 # Run in this folder: yosys -s {top}_asic.ys
 # For a real process, let `esrl generate --liberty` write {LIBERTY_FILE} and {CONSTRAINT_FILE}.
-# Macros stay black boxes; the smallest RAMs become flip-flops.
-read_verilog -lib {top}_memories.v
+# Macros stay black boxes; the other memories become cells.
+read_verilog -lib {boxes}
 read_verilog {external}{top}_memories.v
 read_verilog {kit.defines}{top}.v
 {gate}{_mapping(kit.core, kit)}opt_clean
@@ -53,7 +66,7 @@ write_json {top}_asic.json
 exec -expect-return 0 -- python3 {top}_asic.py
 design -reset
 read_liberty -lib {LIBERTY_FILE}
-read_verilog -lib {top}_memories.v
+read_verilog -lib {boxes}
 read_verilog {top}_asic.v
 hierarchy -top {top}
 stat -liberty {LIBERTY_FILE}

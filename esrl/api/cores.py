@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from esrl.delivery.folder import deliver
+from esrl.delivery.folder import write_folder
 from esrl.hw.assembly.building import build_decoder, build_encoder
 from esrl.hw.seam.core import Core
 from esrl.hw.settings.design import Design
@@ -13,11 +13,12 @@ from esrl.model.curves.simulation import Simulation
 from esrl.model.curves.waterfall import waterfalls
 from esrl.model.support.files import check_folder, json_text
 from esrl.model.support.progress import Progress, no_progress
-from esrl.synth.cells.library import Liberty, load_library
+from esrl.synth.cells.library import Liberty
 from esrl.synth.flow import check_options, synthesise
 from esrl.synth.fpga import fit_to_device
-from esrl.synth.results import Synthesis
-from esrl.synth.standalone import standalone_files
+from esrl.synth.memories.building import with_built_rams
+from esrl.synth.memories.technology import load_technology
+from esrl.synth.results import ChipSize, Synthesis
 from esrl.tb.simulation.toolchain import compiler
 from esrl.tb.verify import Verification, verify
 
@@ -61,6 +62,8 @@ def generate(
     images: Sequence[Design] = (),
     liberty: Liberty = None,
     dont_use: Sequence[str] = (),
+    macros: Liberty = None,
+    memory_style: str | None = None,
     device: str | None = None,
     progress: Progress = no_progress,
 ) -> Delivery:
@@ -72,15 +75,18 @@ def generate(
         images: For a programmable core, designs whose codes each give one more table image.
         liberty: The Liberty files of the cells that the scripts map to; generic ones by default.
         dont_use: Patterns of cells to avoid.
+        macros: The files of the memory macros that the RAMs are built of, as for `synthesise`.
+        memory_style: ``macros``, ``latches`` or ``flip-flops``, for the lanes' RAMs.
         device: An FPGA to fit. It decides which memories take block RAM.
         progress: Called with a stage's name and the fraction that is done.
     """
     check_folder(Path(folder))
-    check_options(None, device=device)
-    library = load_library(liberty, dont_use)
-    core = _built(design, device, progress)
-    scripts = standalone_files(core, library)
-    return Delivery(core, deliver(core, folder, scripts, images=images, progress=progress))
+    check_options(None, device=device, macros=macros, memory_style=memory_style)
+    technology = load_technology(liberty, dont_use, macros, memory_style)
+    core = with_built_rams(_built(design, device, progress), technology)
+    return Delivery(
+        core, write_folder(core, Path(folder), technology, {}, images, progress=progress)
+    )
 
 
 def run(
@@ -90,6 +96,8 @@ def run(
     target: str | None = None,
     liberty: Liberty = None,
     dont_use: Sequence[str] = (),
+    macros: Liberty = None,
+    memory_style: str | None = None,
     device: str | None = None,
     seed: int = 0,
     progress: Progress = no_progress,
@@ -102,6 +110,8 @@ def run(
         target: What to map to, as for `synthesise`.
         liberty: The Liberty files of the cells; generic ones by default.
         dont_use: Patterns of cells to avoid.
+        macros: The files of the memory macros that the RAMs are built of, as for `synthesise`.
+        memory_style: ``macros``, ``latches`` or ``flip-flops``, for the lanes' RAMs.
         device: An FPGA to fit.
         seed: Picks the frames of the verification and of the curves.
         progress: Called with a stage's name and the fraction that is done.
@@ -110,11 +120,12 @@ def run(
 
     # Whatever can be refused is refused before the long work.
     options: dict[str, Any] = {"dont_use": dont_use, "device": device}
+    options |= {"macros": macros, "memory_style": memory_style}
     check_options(target, liberty, **options)
-    library = load_library(liberty, dont_use)
+    technology = load_technology(liberty, dont_use, macros, memory_style)
     compiler()
     check_folder(Path(folder))
-    core = _built(design, device, progress)
+    core = with_built_rams(_built(design, device, progress), technology)
     encoder = build_encoder(design) if design.encoder else None
     verified = verify(core, encoder=encoder, seed=seed, progress=progress)
     if verified.failures:
@@ -133,7 +144,10 @@ def run(
         REPORT: render_report(core, summary, curves),
         SUMMARY: json_text(_KIND, _VERSION, summary),
     }
-    files = deliver(core, folder, pages | standalone_files(core, library), progress=progress)
+    timed_ns = 1e3 / mapped.size.clock_mhz if isinstance(mapped.size, ChipSize) else None
+    files = write_folder(
+        core, Path(folder), technology, pages, timed_ns=timed_ns, progress=progress
+    )
     return replace(found, files=files)
 
 

@@ -10,6 +10,7 @@ from esrl.hw.protocol.interface import ERROR_MEANINGS, Descriptor, Status, Word
 from esrl.hw.protocol.packing import output_columns
 from esrl.hw.protocol.registers import REGISTERS, Register
 from esrl.hw.seam.core import Core
+from esrl.hw.seam.testability import StaticPort
 from esrl.model.codes.code import Code
 
 _PORTS = {
@@ -47,6 +48,8 @@ def _ports(core: Core) -> str:
     rows = []
     for port in core.ports:
         meaning = _PORTS.get(port.name) or _PORTS.get(port.name.split("_")[-1], "AXI4-Lite.")
+        if isinstance(port, StaticPort):
+            meaning = port.meaning
         rows.append((f"`{port.name}`", port.direction, port.width, meaning))
     return "## Ports\n\n" + table(("Port", "Direction", "Bits", "Meaning"), rows)
 
@@ -240,6 +243,23 @@ answered with SLVERR. With `hold` set and `status` not busy, no frame can get in
 {table(("Offset", "Table", "Entries", "Bits", "Words", "Stride in bytes"), tables)}"""
 
 
+def _macros(core: Core) -> str:
+    if not core.macro_models:
+        return ""
+    rows = []
+    for module, copies in Counter(memory.module for memory in core.memories).items():
+        for macro, count in core.children(module).items():
+            if macro in core.macro_models:
+                rows.append((f"`{module}`", f"`{macro}`", count, copies * count))
+    return f"""\
+## Macros
+
+The RAMs place these macros by their own pins. `{core.top}_macro_models.v` has simple models of
+them for the checks below. For a chip, read the maker's files in its place.
+
+{table(("RAM", "Macro", "In each", "In all"), rows)}"""
+
+
 def waiver_table() -> str:
     return table(
         ("Waived by line", "Where"), ((f"`{rule}`", reason) for rule, reason in WAIVERS.items())
@@ -248,6 +268,8 @@ def waiver_table() -> str:
 
 def _checks(core: Core) -> str:
     top, files = core.top, " ".join(core.verilog_files())
+    if core.macro_models:
+        files += f" {top}_macro_models.v"
     return f"""\
 ## Checks
 
@@ -271,7 +293,7 @@ def _sheet(core: Core, *parts: str) -> str:
 
 def plain_sheet(core: Core, *parts: str) -> str:
     """These parts, and then those that every core has."""
-    return _sheet(core, *parts, _ports(core), _memories(core), _checks(core))
+    return _sheet(core, *parts, _ports(core), _memories(core), _macros(core), _checks(core))
 
 
 def encoder_sheet(core: Core) -> str:
@@ -444,5 +466,6 @@ def decoder_sheet(core: Core) -> str:
         _registers(core) if design.programmable else "",
         _decoder_timing(core),
         _memories(core),
+        _macros(core),
         _checks(core),
     )

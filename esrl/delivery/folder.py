@@ -24,7 +24,11 @@ from esrl.hw.system.tops import other_tops
 from esrl.model.support.errors import EsrlError
 from esrl.model.support.progress import Progress, no_progress
 from esrl.model.support.publish import publish
+from esrl.synth.mapping.kit import Kit
+from esrl.synth.memories.building import with_built_rams
+from esrl.synth.memories.technology import Technology, load_technology
 from esrl.synth.standalone import standalone_files
+from esrl.synth.timing.constraints import chip_sdc
 
 
 def deliver(
@@ -45,16 +49,33 @@ def deliver(
             image.
         progress: Is told of each stage, and of the share of it that is done.
     """
-    design = core.design
+    technology = load_technology()
+    return write_folder(core, Path(folder), technology, extra or {}, images, progress=progress)
+
+
+def write_folder(
+    core: Core,
+    folder: Path,
+    technology: Technology,
+    extra: Mapping[str, str],
+    images: Sequence[Design] = (),
+    *,
+    timed_ns: float | None = None,
+    progress: Progress,
+) -> list[Path]:
+    """`deliver`, with the RAMs and the scripts of a technology. ``timed_ns`` goes into the SDC."""
+    design, core = core.design, with_built_rams(core, technology)
     if images and not design.programmable:
         raise EsrlError(f"{design.name} has fixed tables; an image needs programmable = true")
     tables = _table_images(core, images) if design.programmable else {}
     progress("Writing the data sheet and test vectors", None)
     files = _core_files(core, decoder_sheet(core), decoder_vectors(core))
-    for top in other_tops(core, build_encoder(design) if design.encoder else None):
-        files |= _top_files(top)
-    files |= {f"{core.top}.h": c_header(core), **tables, **standalone_files(core), **(extra or {})}
-    return publish(Path(folder), f"{design.prefix}_manifest.json", files)
+    for plain in other_tops(core, build_encoder(design) if design.encoder else None):
+        top = with_built_rams(plain, technology)
+        files |= _top_files(top) | {f"{top.top}.sdc": chip_sdc(Kit(top, technology))}
+    files |= {f"{core.top}.h": c_header(core), **tables}
+    files |= {**standalone_files(core, technology, timed_ns), **extra}
+    return publish(folder, f"{design.prefix}_manifest.json", files)
 
 
 def _top_files(top: Core) -> dict[str, str]:

@@ -9,6 +9,7 @@ from esrl.delivery.sources import banner
 from esrl.hw.dma.top import DmaCore
 from esrl.hw.protocol.interface import Descriptor
 from esrl.hw.seam.core import Core
+from esrl.hw.seam.testability import ports_for_test
 from esrl.model.codes.code import Code
 from esrl.tb.checking.encoding import EncoderTraffic
 from esrl.tb.checking.packets import PacketScenario
@@ -122,8 +123,9 @@ def _bench(core: Core, vectors: Vectors) -> str:
     top, widths = core.top, {port.name: port.width for port in core.ports}
     beside, dma = _beside(core), isinstance(core, DmaCore)
     clock, reset, released = ("aclk", "aresetn", 1) if dma else ("clk", "rst", 0)
+    starts = {"rst": 1} | {port.name: port.resting for port in ports_for_test(core)}
     declarations = "".join(
-        f"  reg [{port.width - 1}:0] {port.name} = {int(port.name == 'rst')};\n"
+        f"  reg [{port.width - 1}:0] {port.name} = {starts.get(port.name, 0)};\n"
         if port.direction == "input"
         else f"  wire [{port.width - 1}:0] {port.name};\n"
         for port in core.ports

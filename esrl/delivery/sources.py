@@ -48,6 +48,9 @@ def source_files(core: Core) -> dict[str, str]:
     if not isinstance(core, DmaCore):
         note = "// To supply a module yourself, define EXTERNAL_ followed by its name.\n"
         files[f"{top}_memories.v"] = f"{head}{note}{memories}"
+    if core.macro_models:
+        models = (f"\n`ifndef EXTERNAL_{n}\n{core.modules[n]}`endif\n" for n in core.macro_models)
+        files[f"{top}_macro_models.v"] = head + "".join(models)
     return files
 
 
@@ -56,6 +59,12 @@ def fusesoc_core(core: Core, bench: str, vectors: Sequence[str]) -> str:
     top = core.top
     *logic, memories = core.verilog_files()
     data = "".join(f"      - {name}: {{file_type: user, copyto: {name}}}\n" for name in vectors)
+    models, simulated = "", "logic, memories"
+    if core.macro_models:
+        models = (
+            f"  macro_models:\n    files: [{top}_macro_models.v]\n    file_type: verilogSource\n"
+        )
+        simulated += ", macro_models"
     flags = "fpga", *(f"tool_{tool}" for tool in _FPGA_TOOLS)
     on_fpgas = "".join(f'      - "{flag} ? (ESRL_FPGA=true)"\n' for flag in flags)
     return f"""\
@@ -74,7 +83,7 @@ filesets:
   memories:
     files: [{memories}]
     file_type: verilogSource
-  bench:
+{models}  bench:
     files:
       - {bench}: {{file_type: verilogSource}}
 {data}
@@ -97,7 +106,7 @@ targets:
     default_tool: vivado
     parameters: [ESRL_FPGA=true]
   lint:
-    filesets: [waivers, logic, memories]
+    filesets: [waivers, {simulated}]
     toplevel: {top}
     flow: lint
     flow_options:
@@ -109,7 +118,7 @@ targets:
         - "SHELL=/bin/sh"
         - "PATH:=${{PATH}}${{addprefix :,${{shell esrl doctor --verilator-folder 2>/dev/null}}}}"
   sim:
-    filesets: [logic, memories, bench]
+    filesets: [{simulated}, bench]
     toplevel: {top}_bench
     flow: sim
     flow_options: {{tool: icarus}}

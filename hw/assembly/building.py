@@ -7,6 +7,7 @@ from pkgutil import resolve_name
 from esrl.hw.rtl.library import Library
 from esrl.hw.seam.architecture import Architecture
 from esrl.hw.seam.core import Core
+from esrl.hw.seam.testability import with_test_ports
 from esrl.hw.settings.design import Design, check_is_design
 from esrl.hw.settings.parts import ARCHITECTURES
 
@@ -42,4 +43,5 @@ def build_encoder(design: Design) -> Core:
 
 def _core(architecture: Architecture, library: Library, top: str) -> Core:
     ports = tuple(library.ports[top].values())
-    return Core(architecture, top, library.verilog(), ports, tuple(library.memories))
+    memories = tuple(library.memories)
+    return with_test_ports(Core(architecture, top, library.verilog(), ports, memories))

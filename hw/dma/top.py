@@ -20,6 +20,7 @@ from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.ports import OPEN
 from esrl.hw.rtl.streams import STATUS, BeatFormat, stream_members
 from esrl.hw.seam.core import Core
+from esrl.hw.seam.testability import with_test_ports
 from esrl.model.support.errors import EsrlError
 
 _BUSES = {"s_axis": "axis", "m_axis": "axis", "s_axil": "aximm"}
@@ -156,7 +157,8 @@ class DmaCore(Core):
 
     def verilog_files(self) -> dict[str, str]:
         """Its own file, and then those of the inner core."""
-        own = (text for name, text in self.modules.items() if name not in self.inner.modules)
+        others = {*self.inner.modules, *self.macro_models}
+        own = (text for name, text in self.modules.items() if name not in others)
         return {f"{self.top}.v": "\n".join(own), **self.inner.verilog_files()}
 
 
@@ -173,4 +175,4 @@ def build_dma(core: Core) -> DmaCore:
     top = library.define(name, partial(DmaTop, core, library, design.dma_bytes))
     ports = tuple(library.ports[top].values())
     modules = library.verilog() | core.modules
-    return DmaCore(core.architecture, top, modules, ports, core.memories, core)
+    return with_test_ports(DmaCore(core.architecture, top, modules, ports, core.memories, core))

@@ -9,6 +9,7 @@ from esrl.hw.nr.receiver.top import Receiver
 from esrl.hw.nr.sender.top import Sender
 from esrl.hw.rtl.library import Library
 from esrl.hw.seam.core import Core
+from esrl.hw.seam.testability import with_test_ports
 from esrl.hw.settings.design import Design
 from esrl.model.support.errors import EsrlError
 
@@ -45,7 +46,8 @@ def build_nr_receiver(decoder: Core) -> LinkCore:
     library, architecture = _library(decoder.design), decoder.architecture
     top = _define(library, "receiver", Receiver(decoder, library))
     modules, memories = library.verilog() | decoder.modules, (*library.memories, *decoder.memories)
-    return LinkCore(architecture, top, modules, (*library.ports[top].values(),), memories, decoder)
+    ports = tuple(library.ports[top].values())
+    return with_test_ports(LinkCore(architecture, top, modules, ports, memories, decoder))
 
 
 def build_nr_sender(design: Design) -> LinkCore:
@@ -57,7 +59,8 @@ def build_nr_sender(design: Design) -> LinkCore:
     library = _library(design)
     top = _define(library, "sender", Sender(design, library))
     ports, memories = tuple(library.ports[top].values()), tuple(library.memories)
-    return LinkCore(architecture_of(design), top, library.verilog(), ports, memories, None)
+    sender = LinkCore(architecture_of(design), top, library.verilog(), ports, memories, None)
+    return with_test_ports(sender)
 
 
 def link_cores(decoder: Core) -> list[LinkCore]:

@@ -16,11 +16,11 @@ def _read_port(width: int, depth: int) -> str:
     return f"""\
   input wire clk,
   input wire read_enable,
-  input wire [{_address_bits(depth) - 1}:0] read_address,
+  input wire [{address_bits(depth) - 1}:0] read_address,
   output reg [{width - 1}:0] read_data"""
 
 
-def _address_bits(depth: int) -> int:
+def address_bits(depth: int) -> int:
     return max((depth - 1).bit_length(), 1)
 
 
@@ -32,7 +32,7 @@ def ram_verilog(name: str, width: int, depth: int) -> str:
     simulation shows both.
     """
     stray = ""
-    if depth < 1 << (bits := _address_bits(depth)):
+    if depth < 1 << (bits := address_bits(depth)):
         stray = (
             f"    if (write_enable && write_address >= {bits}'d{depth}) words[0] <= {width}'bx;\n"
         )
@@ -41,7 +41,7 @@ def ram_verilog(name: str, width: int, depth: int) -> str:
 module {name} (
 {_read_port(width, depth)},
   input wire write_enable,
-  input wire [{_address_bits(depth) - 1}:0] write_address,
+  input wire [{address_bits(depth) - 1}:0] write_address,
   input wire [{width - 1}:0] write_data
 );
   (* no_rw_check *) reg [{width - 1}:0] words [0:{max(depth, 2) - 1}];
@@ -61,7 +61,7 @@ def rom_verilog(name: str, width: int, words: Sequence[int]) -> str:
 
     With ``ESRL_FPGA`` defined it is an array with initial values, which maps to block RAM.
     """
-    bits = _address_bits(len(words))
+    bits = address_bits(len(words))
     low = min(bits, _ROM_PAGE_BITS)
 
     def case(select: str, size: int, items: Sequence[str], indent: str) -> str:

@@ -13,6 +13,7 @@ from esrl.hw.seam.architecture import Architecture
 from esrl.hw.settings.design import Design
 
 _INSTANCE = re.compile(r"^\s*(\w+)\s+\S+\s*\(", re.M)
+MACRO_MODEL = "// A model of a memory macro. For a chip, read its maker's files in place of this."
 _DEFINE_FPGA = "`ifndef ESRL_FPGA\n`define ESRL_FPGA\n`endif\n"
 
 
@@ -41,6 +42,10 @@ class Core:
         return self.top == f"{self.design.prefix}_encoder"
 
     @property
+    def for_test(self) -> bool:
+        return getattr(self.design, "design_for_test", False)
+
+    @property
     def clock_gate(self) -> str | None:
         """The module that gates every clock, if the core has one."""
         return next(iter(self.of_kind([CLOCK_GATE])), None)
@@ -49,9 +54,21 @@ class Core:
     def verilog(self) -> str:
         return "\n".join(self.modules.values())
 
+    @property
+    def memory_parts(self) -> list[str]:
+        """The modules that the memories' own modules place, once a technology has built them."""
+        memories = dict.fromkeys(memory.module for memory in self.memories)
+        return list(dict.fromkeys(part for name in memories for part in self.subtree(name)[1:]))
+
+    @property
+    def macro_models(self) -> list[str]:
+        """Those of the parts that only stand in for macros. They are in none of `verilog_files`."""
+        return [name for name, text in self.modules.items() if text.startswith(MACRO_MODEL)]
+
     def verilog_files(self) -> dict[str, str]:
         """The logic and the memories, by file name. Memories and clock gate can be replaced."""
         kinds = {memory.module: memory.kind for memory in self.memories}
+        kinds = dict.fromkeys(self.memory_parts, "part") | kinds
 
         def replaceable(name: str) -> str:
             return f"`ifndef EXTERNAL_{name}\n{self.modules[name]}`endif\n"
@@ -61,9 +78,10 @@ class Core:
             for name, text in self.modules.items()
             if name not in kinds
         )
-        memories = "".join(
-            f"\n{replaceable(name)}" for name in sorted(kinds, key=kinds.__getitem__)
-        )
+        own = [
+            name for name in sorted(kinds, key=kinds.__getitem__) if name not in self.macro_models
+        ]
+        memories = "".join(f"\n{replaceable(name)}" for name in own)
         return {f"{self.top}.v": logic, f"{self.top}_memories.v": memories}
 
     def without_clock_gates(self) -> "Core":

@@ -36,12 +36,14 @@ _GATES: dict[str, tuple[str, float, float, float, tuple[int, ...]]] = {
 _FLIP_FLOP_GATES, _CLOCK_TO_OUTPUT_TAU, _SETUP_TAU = 5.0, 14, 8
 # What a transition of each pin charges inside a flip-flop, in unit inverters.
 _CLOCK_INSIDE, _DATA_INSIDE, _OUTPUT_INSIDE = 5, 3, 6
+# A latch is the half of a flip-flop, with an output stage of its own.
+_LATCH_GATES, _LATCH_TAU, _LATCH_CLOCK_INSIDE = 3.0, 10, 2.5
 _LOADS = (1, 16, 256)
 
 
 def _energy(inside: float, source: str = "") -> str:
     table = f'(scalar) {{ values ("{inside * _UNIT_PF * VOLTS**2 / 2:.4g}"); }}'
-    related = f'        related_pin : "{source}";\n' * bool(source)
+    related = f'        related_pin : "{source}";\n' if source else ""
     return f"""\
       internal_power () {{
 {related}        rise_power {table}
@@ -99,12 +101,12 @@ def _gate(kind: str, drive: int) -> str:
     return _cell(f"{kind}_X{drive}", gates, inputs, "Y", function, timing)
 
 
-def _data_input(name: str, more: str = "") -> str:
+def _data_input(name: str, more: str = "", edge: str = "rising") -> str:
     limit = f'(scalar) {{ values ("{_SETUP_TAU * _TAU_NS:.5g}"); }}'
     setup = f"""{more}
       timing () {{
         related_pin : "CK";
-        timing_type : setup_rising;
+        timing_type : setup_{edge};
         rise_constraint {limit}
         fall_constraint {limit}
       }}
@@ -136,6 +138,20 @@ def _flip_flop() -> str:
     return _cell("DFF_X1", _FLIP_FLOP_GATES, body, "Q", "IQ", timing)
 
 
+def _latch(level: str) -> str:
+    """One that is open while its clock is ``HIGH``, or ``LOW``."""
+    enable, opens, closes = (
+        ("CK", "rising", "falling") if level == "HIGH" else ("!CK", "falling", "rising")
+    )
+    body = f'    latch (IQ, IQN) {{ enable : "{enable}"; data_in : "D"; }}\n'
+    body += _input("CK", 1, f" clock : true;\n{_energy(_LATCH_CLOCK_INSIDE)}   ")
+    body += _data_input("D", edge=closes)
+    timing = _timing("CK", f"timing_type : {opens}_edge", _LATCH_TAU, 1)
+    timing += _timing("D", "timing_sense : positive_unate", _LATCH_TAU, 1)
+    timing += _energy(_OUTPUT_INSIDE, "CK") + _energy(_OUTPUT_INSIDE, "D")
+    return _cell(f"LATCH_{level}_X1", _LATCH_GATES, body, "Q", "IQ", timing)
+
+
 def generic_liberty() -> str:
     """The library as the text of a Liberty file."""
     gates = "".join(_gate(kind, drive) for kind, gate in _GATES.items() for drive in gate[-1])
@@ -160,5 +176,5 @@ library (generic) {{
     index_1 ("0.001, 1");
     index_2 ("{", ".join(f"{load * _UNIT_PF:g}" for load in _LOADS)}");
   }}
-{gates}{_flip_flop()}{_clock_gate()}}}
+{gates}{_flip_flop()}{_clock_gate()}{_latch("HIGH")}{_latch("LOW")}}}
 """

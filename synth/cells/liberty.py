@@ -1,9 +1,10 @@
 """The syntax of Liberty files: nested groups of attributes."""
 
 import gzip
+import os
 import re
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -11,14 +12,16 @@ from esrl.model.support.errors import EsrlError
 from esrl.model.support.files import decode_text, reading
 
 MAX_LIBERTY_BYTES = 512 << 20
-_MAX_NESTING = 32
+_MAX_NESTING, _MAX_INCLUDES = 32, 10_000
 # These name a group, which readers want to have met.
 _AFTER_GROUPS = "default_operating_conditions", "default_wire_load", "default_wire_load_selection"
 
 _COMMENT = re.compile(r'("[^"]*")|/\*.*?(?:\*/|\Z)|//[^\n]*', re.S)
+# A value may stand on a later line, unless what follows there is a statement.
 _STATEMENT = re.compile(
     r"""[\s;]*+(?: (\}) | ([\w.]++) \s*+ (?:
-        : [ \t]*+ ("[^"]*+"|[^;\n}]*+) | \( ((?:"[^"]*+"|[^)"])*+) \) \s*+ (\{)? ))""",
+        : (?: \s*+ (?! [\w.]++ \s*+ [:(] ) | [ \t]*+ ) ("[^"]*+"|[^;\n}]*+)
+        | \( ((?:"[^"]*+"|[^)"])*+) \) \s*+ (\{)? ))""",
     re.X,
 )
 
@@ -71,12 +74,22 @@ class Group:
         yield "}"
 
 
+# Reads the file of a name into the group that includes it.
+Include = Callable[[str, Group], None]
+
+
 def parse_liberty(text: str, place: object) -> Group:
-    """The ``library`` group of a file's text."""
+    """The ``library`` group of a text that includes no file."""
+    root = Group("", "")
+    _parse(text, place, root, None)
+    return _library(root, place)
+
+
+def _parse(text: str, place: object, root: Group, include: Include | None) -> None:
     text = _COMMENT.sub(lambda match: match[1] or "\n" * match[0].count("\n"), text)
     # A carriage return stands in for a continued line's end, so that lines can still be counted.
     text = re.sub(r"\\[ \t]*\n", "\r", text)
-    stack, at = [Group("", "")], 0
+    stack, at = [root], 0
     while (match := _STATEMENT.match(text, at)) and len(stack) < _MAX_NESTING:
         closes, key, value, arguments, opens = match.groups()
         if closes and len(stack) == 1:
@@ -87,6 +100,8 @@ def parse_liberty(text: str, place: object) -> Group:
         elif opens:
             stack[-1].groups.append(group := Group(key, arguments.replace('"', "").strip()))
             stack.append(group)
+        elif key == "include_file" and include:
+            include((value or arguments or "").strip('" \t\r\n'), stack[-1])
         elif value is not None:
             stack[-1].simple[key] = value.replace("\r", " ").strip()
         else:
@@ -98,14 +113,42 @@ def parse_liberty(text: str, place: object) -> Group:
         line = len(re.findall("[\r\n]", text[: len(text) - len(rest)])) + 1
         found = repr(rest[:30].splitlines()[0]) if rest else "the end of the file in an open group"
         raise EsrlError(f"{place}, line {line}: not a Liberty file; found {found}")
-    libraries = stack[0].each("library")
+
+
+def _library(root: Group, place: object) -> Group:
+    libraries = root.each("library")
     if len(libraries) != 1:
         raise EsrlError(f"{place} holds {len(libraries)} `library` groups; a Liberty file has one")
     return libraries[0]
 
 
 def read_liberty(path: Path) -> Group:
-    """A Liberty file, plain or gzipped."""
+    """A Liberty file, plain or gzipped. The files that it includes are looked for beside it."""
+    root, sizes = Group("", ""), list[int]()
+
+    def read(file: Path, group: Group, within: tuple[Path, ...]) -> None:
+        def include(name: str, into: Group) -> None:
+            included = file.parent / name
+            if not name or "\n" in name or not os.path.isfile(included):  # noqa: PTH113
+                raise EsrlError(f"{file} includes {name[:200]!r}, but there is no such file")
+            if included.resolve() in within or len(within) == _MAX_NESTING:
+                raise EsrlError(f"{file} includes {name}, whose includes lead back or never end")
+            read(included, into, (*within, included.resolve()))
+
+        text = _text(file)
+        sizes.append(len(text))
+        if sum(sizes) > MAX_LIBERTY_BYTES or len(sizes) > _MAX_INCLUDES:
+            raise EsrlError(
+                f"{path} includes more than the limit of {_MAX_INCLUDES:,} files and "
+                f"{MAX_LIBERTY_BYTES >> 20} MiB"
+            )
+        _parse(text, file, group, include)
+
+    read(path, root, (path.resolve(),))
+    return _library(root, path)
+
+
+def _text(path: Path) -> str:
     try:
         with reading(path), path.open("rb") as file:
             zipped = file.peek(2)[:2] == b"\x1f\x8b"
@@ -114,7 +157,7 @@ def read_liberty(path: Path) -> Group:
         raise EsrlError(f"{path} is compressed, and damaged or cut short: {error}") from None
     if len(raw) > MAX_LIBERTY_BYTES:
         raise EsrlError(f"{path} is larger than the limit of {MAX_LIBERTY_BYTES >> 20} MiB")
-    return parse_liberty(decode_text(raw, path), path)
+    return decode_text(raw, path)
 
 
 def merged_library(parts: Mapping[object, Group]) -> Group:

@@ -12,17 +12,17 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from esrl.model.support.errors import EsrlError
-from esrl.synth.cells.clock_gates import clock_gate_cells
 from esrl.synth.cells.generic import generic_liberty
 from esrl.synth.cells.liberty import Group, merged_library, parse_liberty, read_liberty
-from esrl.synth.cells.wires import WireModel, wire_model
+from esrl.synth.cells.sequential import Placed, clock_gate_cells, latch_cells, testable_gate_cells
+from esrl.synth.cells.wires import WireChoice, WireModel, wire_choice
 
 Liberty = Path | str | Sequence[Path | str] | None
-SENSES = ("positive_unate", "negative_unate", "non_unate", "clock")
+SENSES = ("positive_unate", "negative_unate", "non_unate", "clock", "falling_clock")
 TABLES = ("cell_rise", "cell_fall", "rise_transition", "fall_transition")
 # The load on an output of a module or of the core, in inputs of the smallest inverter.
 OUTPUT_LOAD = 4
-_SPECIAL = ("dont_use", "is_isolation_cell", "is_level_shifter", "always_on", "pad_cell")
+_SPECIAL = ("is_isolation_cell", "is_level_shifter", "always_on", "pad_cell")
 # Power-gating, probe and delay cells, which libraries often fail to mark as special.
 _SPECIAL_NAME = re.compile(r"lpflow|probe|dly|delay", re.I)
 _NANOSECONDS = {"ps": 1e-3, "ns": 1.0, "us": 1e3}
@@ -61,7 +61,8 @@ class Arc:
 
 @dataclass(frozen=True)
 class Cell:
-    """``loads`` has each input but the clock. ``setups`` has the time that an input needs before
+    """``loads`` has each input but the clock, and ``edge_loads`` the most that one can weigh when
+    it rises and when it falls, if that differs. ``setups`` has the time that an input needs before
     the clock's edge when it rises and when it falls, against the clock's transition and its own.
     """
 
@@ -70,10 +71,12 @@ class Cell:
     loads: dict[str, float]
     arcs: tuple[Arc, ...]
     setups: dict[str, tuple[Table, Table]]
+    edge_loads: dict[str, tuple[float, float]] = field(default_factory=dict)
+    is_flip_flop: bool = False
+    is_latch: bool = False
 
-    @property
-    def is_flip_flop(self) -> bool:
-        return bool(self.setups and self.arcs)
+    def edge_load(self, pin: str) -> tuple[float, float]:
+        return self.edge_loads.get(pin) or (self.loads[pin],) * 2
 
     def inverts(self, inputs: int) -> bool:
         """Whether it is an inverter (one input), or a NAND or NOR gate (two)."""
@@ -85,9 +88,11 @@ class Cell:
 class CellLibrary:
     """``source`` is all that the files hold, and ``cells`` are those that a netlist may use.
 
-    ``clock_gate`` has the cells of the clock gate, with the net on each pin. Areas are taken to be
-    in µm². Loads are in the library's unit, which is ``femtofarads`` fF; its unit of time is
-    ``nanoseconds`` ns, but all times here are in ns.
+    ``clock_gate`` has the cells of the clock gate, with the net on each pin, and ``test_gate``
+    those of one with a test enable. ``latches`` go by the level of the clock that opens them.
+    Areas are taken to be in µm², and ``design_area`` chooses the wire load. Loads are in the
+    library's unit, which is ``femtofarads`` fF; its unit of time is ``nanoseconds`` ns, but all
+    times here are in ns.
     """
 
     name: str
@@ -97,6 +102,13 @@ class CellLibrary:
     nanoseconds: float
     max_slew_ns: float
     source: Group = field(repr=False)
+    test_gate: dict[str, dict[str, str]] = field(default_factory=dict)
+    latches: dict[int, Placed] = field(default_factory=dict)
+    design_area: float = np.inf
+
+    @property
+    def builds_latch_rams(self) -> bool:
+        return bool(self.clock_gate) and self.latches.keys() == {0, 1}
 
     def only(self, cells: Collection[str]) -> str:
         """The library as one Liberty file with just these cells, and without power tables."""
@@ -115,8 +127,13 @@ class CellLibrary:
         )
 
     @cached_property
+    def wire_choice(self) -> WireChoice:
+        max_load = self.inverter.arcs[0].max_load
+        return wire_choice(self.source, self.unit_load, max_load, self.femtofarads)
+
+    @property
     def wires(self) -> WireModel:
-        return wire_model(self.source, self.unit_load, self.femtofarads)
+        return self.wire_choice.at(self.design_area)
 
     def _smallest(self, inputs: int) -> Cell:
         gates = (cell for cell in self.cells.values() if cell.inverts(inputs))
@@ -178,22 +195,17 @@ def load_library(liberty: Liberty = None, dont_use: Sequence[str] = ()) -> CellL
 
 def cell_library(library: Group, place: object, dont_use: Sequence[str] = ()) -> CellLibrary:
     """The usable cells of a parsed Liberty file."""
-    unit = re.fullmatch(r"(1|10|100) *([pnu]s)", library.get("time_unit", "1ns").lower())
-    load = re.fullmatch(
-        r"(1[0.]*),([pf])f",
-        re.sub(r'[\s"]', "", library.complex.get("capacitive_load_unit", "1,pf").lower()),
-    )
-    if not unit or not load:
-        raise EsrlError(f"{place} has a time_unit or capacitive_load_unit that is not understood")
-    reader = _CellReader(library, int(unit[1]) * _NANOSECONDS[unit[2]])
-    allowed = [group for group in library.each("cell") if _plain(group)]
+    with blamed(place):
+        reader = CellReader(library)
+    plain = [group for group in library.each("cell") if _plain(group)]
     for pattern in dont_use:
         if not any(fnmatchcase(group.name, pattern) for group in library.each("cell")):
             raise EsrlError(f"--dont-use {pattern} matches no cell of {place}")
-        allowed = [group for group in allowed if not fnmatchcase(group.name, pattern)]
+        plain = [group for group in plain if not fnmatchcase(group.name, pattern)]
+    allowed = [group for group in plain if group.get("dont_use").lower() != "true"]
     cells, usable = {}, list(filter(_usable, allowed))
     for group in usable:
-        with _blamed(f"{place}, cell {group.name}"):
+        with blamed(f"{place}, cell {group.name}"):
             if (cell := reader.cell(group)).arcs:
                 cells[cell.name] = cell
     for what, present in (
@@ -202,22 +214,30 @@ def cell_library(library: Group, place: object, dont_use: Sequence[str] = ()) ->
         ("rising-edge flip-flop", any(cell.is_flip_flop for cell in cells.values())),
     ):
         if not present:
-            left = " that --dont-use leaves" * bool(dont_use)
+            left = " that --dont-use leaves" if dont_use else ""
             raise EsrlError(f"{place} has no {what} with an area and delay tables{left}")
-    with _blamed(place):
-        gate = clock_gate_cells([g for g in allowed if g.name in cells or not _usable(g)])
-        cells |= {group.name: reader.enable_cell(group, pins) for group, pins in gate[:1]}
+    with blamed(place):
+        offered = [group for group in allowed if group.name in cells or not _usable(group)]
+        gate, latches = clock_gate_cells(offered), latch_cells(offered)
+        test_gate = testable_gate_cells(offered, plain) if gate else []
+        named = {placed.cell for placed in (*gate, *test_gate)} - cells.keys()
+        cells |= {g.name: reader.gate_cell(g) for g in plain if g.name in named}
+        for level, latch in latches.items():
+            (group,) = (group for group in offered if group.name == latch.cell)
+            cells[latch.cell] = reader.latch_cell(group, latch, level)
         default = library.get("default_max_transition", "inf")
         pins = (pin for group in usable for pin in group.each("pin"))
         max_slew = min(float(pin.get("max_transition", default)) for pin in pins)
         result = CellLibrary(
             name=library.name,
             cells=cells,
-            clock_gate={group.name: pins for group, pins in gate},
-            femtofarads=float(load[1]) * {"p": 1e3, "f": 1}[load[2]],
+            clock_gate=dict(gate),
+            femtofarads=reader.femtofarads,
             nanoseconds=reader.nanoseconds,
             max_slew_ns=max_slew * reader.nanoseconds if max_slew > 0 else np.inf,
             source=library,
+            test_gate=dict(test_gate),
+            latches=latches,
         )
         if not (result.fo4_ns > 0 and result.unit_load > 0):
             raise ValueError(f"the inverter {result.inverter.name} has no delay or no load")
@@ -226,7 +246,7 @@ def cell_library(library: Group, place: object, dont_use: Sequence[str] = ()) ->
 
 
 @contextmanager
-def _blamed(place: object) -> Iterator[None]:
+def blamed(place: object) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
@@ -257,25 +277,39 @@ def _usable(cell: Group) -> bool:
     )
 
 
-class _CellReader:
-    def __init__(self, library: Group, nanoseconds: float) -> None:
+class CellReader:
+    """Reads the cells of a library, with loads in units of ``femtofarads`` or else in its own."""
+
+    def __init__(self, library: Group, femtofarads: float | None = None) -> None:
+        time = re.fullmatch(r"(1|10|100) *([pnu]s)", library.get("time_unit", "1ns").lower())
+        unit = re.sub(r'[\s"]', "", library.complex.get("capacitive_load_unit", "1,pf").lower())
+        load = re.fullmatch(r"(\d+\.?\d*),([pf])f", unit)
+        if not time or not load or not float(load[1]):
+            raise ValueError("its time_unit or capacitive_load_unit is not understood")
+        self.nanoseconds = int(time[1]) * _NANOSECONDS[time[2]]
+        self.femtofarads = float(load[1]) * {"p": 1e3, "f": 1}[load[2]]
+        self._load_scale = self.femtofarads / (femtofarads or self.femtofarads)
         self.templates = {group.name: group for group in library.each("lu_table_template")}
-        self.nanoseconds = nanoseconds
         self.default_load = library.get("default_input_pin_cap", "0")
         self.default_max_load = library.get("default_max_capacitance", "inf")
 
-    def cell(self, group: Group) -> Cell:
-        loads, arcs, setups = {}, [], {}
+    def cell(self, group: Group, falling_edges: bool = False) -> Cell:
+        """Only a macro may launch its data at ``falling_edges`` of the clock."""
+        loads, edge_loads, arcs, setups = {}, {}, [], {}
+        clocked = {"rising_edge": "clock"}
+        if falling_edges:
+            clocked["falling_edge"] = "falling_clock"
         for pin in group.each("pin"):
             if pin.get("direction") == "input":
-                loads[pin.name] = float(pin.get("capacitance", self.default_load))
+                loads[pin.name], edge_loads[pin.name] = self._loads(pin)
             max_load = float(pin.get("max_capacitance", self.default_max_load)) or np.inf
+            max_load *= self._load_scale
             if limits := self._setups(pin):
                 setups[pin.name] = limits
             for timing in pin.each("timing"):
                 kind = timing.get("timing_type", "combinational")
-                if kind in ("combinational", "rising_edge"):
-                    sense = "clock" if kind == "rising_edge" else timing.get("timing_sense")
+                if kind == "combinational" or kind in clocked:
+                    sense = clocked.get(kind) or timing.get("timing_sense")
                     sense = sense if sense in SENSES else "non_unate"
                     tables = tuple(self._table(t) for name in TABLES for t in timing.each(name))
                     if len(tables) == len(TABLES):
@@ -284,29 +318,54 @@ class _CellReader:
                             Arc(pin_in, pin.name, sense, tables, max_load) for pin_in in sources
                         ]
         for arc in arcs:
-            if arc.sense == "clock":
+            if arc.sense in clocked.values():
                 loads.pop(arc.source, None)
         area = float(group.get("area", "0"))
-        if not all(0 <= value < np.inf for value in (area, *loads.values())):
+        numbers = area, *loads.values(), *(load for pair in edge_loads.values() for load in pair)
+        if not all(0 <= number < np.inf for number in numbers):
             raise ValueError("an area or a capacitance is negative or not finite")
-        return Cell(group.name, area, loads, tuple(arcs) if area else (), setups)
+        timed = tuple(arcs) if area else ()
+        return Cell(group.name, area, loads, timed, setups, edge_loads, bool(group.each("ff")))
 
-    def enable_cell(self, group: Group, nets: dict[str, str]) -> Cell:
-        """The cell that takes a clock gate's enable, as the end of a path.
-
-        An enable must pass a latch, and reach the AND gate, before the clock's edge.
-        """
+    def gate_cell(self, group: Group) -> Cell:
+        """An integrated clock gate. Its clock is ideal, so it only ends the enables' paths."""
         cell = self.cell(group)
-        (pin,) = (pin for pin, net in nets.items() if net == "enable")
-        setups = cell.setups.get(pin, (Table.constant(0),) * 2)
-        for arc in cell.arcs:
-            if arc.source == pin:
-                rise, fall = (
-                    Table(np.arange(2.0), t.slews, np.tile(t.values[:, 1], (2, 1)))
-                    for t in arc.tables[:2]
-                )
-                setups = rise, fall
-        return Cell(cell.name, cell.area, {pin: cell.loads[pin]}, (), {pin: setups})
+        enables = [p.name for p in group.each("pin") if p.get("clock_gate_clock_pin") != "true"]
+        loads = {pin: load for pin, load in cell.loads.items() if pin in enables}
+        return replace(cell, loads=loads, arcs=())
+
+    def latch_cell(self, group: Group, latch: Placed, level: int) -> Cell:
+        """A latch as half of a flip-flop, which borrows no time.
+
+        One that is open at the low ``level`` of its clock passes its data like a gate. The other
+        needs its data by the rising edge, and launches it from there.
+        """
+        cell, data, output = self.cell(group), latch.pin("D"), latch.pin("Q")
+        source = latch.pin("E") if level else data
+        arcs = tuple(arc for arc in cell.arcs if (arc.source, arc.target) == (source, output))
+        setups = {data: (Table.constant(0),) * 2} if level else {}
+        loads = {data: cell.loads[data]}
+        return replace(cell, loads=loads, arcs=arcs, setups=setups, is_latch=True)
+
+    def shortest_period(self, clock: Group) -> float:
+        """What a macro's clock pin asks for, or 0."""
+        timings = (t for t in clock.each("timing") if t.get("timing_type") == "minimum_period")
+        periods = [
+            n for timing in timings for table in timing.groups for n in table.numbers("values")
+        ]
+        return max([float(clock.get("min_period", "0")), *periods]) * self.nanoseconds
+
+    def _loads(self, pin: Group) -> tuple[float, tuple[float, float]]:
+        """The usual load, and the top of its range on each edge."""
+        stated = [
+            float(pin.get(key)) for key in ("rise_capacitance", "fall_capacitance") if pin.get(key)
+        ]
+        usual = float(pin.get("capacitance") or max(stated, default=self.default_load))
+        rise, fall = (
+            max(pin.numbers(f"{key}_range") or [float(pin.get(key) or usual)]) * self._load_scale
+            for key in ("rise_capacitance", "fall_capacitance")
+        )
+        return usual * self._load_scale, (rise, fall)
 
     def _setups(self, pin: Group) -> tuple[Table, Table] | None:
         """The longest of each edge, where a library has several for different states."""
@@ -334,6 +393,5 @@ class _CellReader:
         first, second = (np.array(axis if len(axis) > 1 else [0.0, 1.0]) for axis in axes)
         if re.search("capacitance|constrained", template.get("variable_1")):
             first, second, values = second, first, values.T
-        if "constraint" in group.kind:
-            second = second * self.nanoseconds
+        second = second * (self.nanoseconds if "constraint" in group.kind else self._load_scale)
         return Table(first * self.nanoseconds, second, values)

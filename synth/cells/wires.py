@@ -1,6 +1,7 @@
 """Wire loads: the capacitance and delay of a net that has not been routed, from its sinks."""
 
 import re
+from bisect import bisect_left
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,14 +43,57 @@ class WireModel:
         return self.resistance * self._length(sinks) * load / (shares or np.maximum(sinks, 1) ** 2)
 
 
-def wire_model(library: Group, unit_load: float, femtofarads: float) -> WireModel:
-    """The library's ``default_wire_load``, or else our own model."""
-    name = library.get("default_wire_load")
-    if not name:
-        return WireModel(OWN_MODEL, (0, 1), (0, 1), 1, WIRE_LOAD * unit_load)
+@dataclass(frozen=True)
+class WireChoice:
+    """``models[n]`` is for designs of up to ``areas[n]``, and the last also for all larger ones.
+
+    ``passed_over`` names a selection of the library that is of no use.
+    """
+
+    areas: tuple[float, ...]
+    models: tuple[WireModel, ...]
+    passed_over: str = ""
+
+    def at(self, area: float) -> WireModel:
+        return self.models[bisect_left(self.areas[:-1], area)]
+
+
+def wire_choice(
+    library: Group, unit_load: float, max_load: float, femtofarads: float
+) -> WireChoice:
+    """The library's selection by area, or else its ``default_wire_load``, or else our own model.
+
+    A selection yields to the default where its wire to a single sink can be more than
+    ``max_load``, which is what the smallest inverter may drive.
+    """
+    default, chosen = library.get("default_wire_load"), library.get("default_wire_load_selection")
+    if chosen:
+        selection = _selection(library, chosen, femtofarads)
+        if not default or all(model.load(1) <= max_load for model in selection.models):
+            return selection
+    if default:
+        model = _wire_model(library, "default_wire_load", default, femtofarads)
+    else:
+        model = WireModel(OWN_MODEL, (0, 1), (0, 1), 1, WIRE_LOAD * unit_load)
+    return WireChoice((np.inf,), (model,), chosen)
+
+
+def _selection(library: Group, name: str, femtofarads: float) -> WireChoice:
+    groups = [group for group in library.each("wire_load_selection") if group.name == name]
+    rows = [re.findall(r'[^\s,"]+', row) for g in groups for row in g.every("wire_load_from_area")]
+    if not rows or any(len(row) != 3 for row in rows):
+        raise ValueError(
+            f"default_wire_load_selection names {name}, but no such wire_load_selection has rows "
+            "of two areas and a name"
+        )
+    areas, names = zip(*sorted((float(most), model) for _, most, model in rows), strict=True)
+    return WireChoice(areas, tuple(_wire_model(library, name, n, femtofarads) for n in names))
+
+
+def _wire_model(library: Group, chooser: str, name: str, femtofarads: float) -> WireModel:
     group = next((group for group in library.each("wire_load") if group.name == name), None)
     if group is None:
-        raise ValueError(f"default_wire_load names {name}, but there is no such wire_load")
+        raise ValueError(f"{chooser} names {name}, but there is no such wire_load")
     rows = (re.findall(r'[^\s,"]+', row) for row in group.every("fanout_length"))
     points = {0.0: 0.0} | {float(sinks): float(length) for sinks, length, *_ in rows}
     slope, capacitance, resistance = (

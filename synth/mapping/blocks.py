@@ -16,6 +16,10 @@ def memory_block(memory: Memory) -> str:
     return f"{'table' if tables else memory.role} memory"
 
 
+def memory_modules(core: Core) -> set[str]:
+    return {*(memory.module for memory in core.memories), *core.memory_parts}
+
+
 def block_owner(core: Core, modules: Collection[str]) -> Callable[[str], str]:
     """What gives the block of a module of logic, among the mapped ``modules``."""
     kinds = core.architecture.roles.blocks
@@ -23,8 +27,9 @@ def block_owner(core: Core, modules: Collection[str]) -> Callable[[str], str]:
     if isinstance(core, LinkCore) and core.decoder:
         owners |= dict.fromkeys(core.alone.modules, "5G NR receiver")
     gate = core.clock_gate
-    owners |= {gate: "clock gates"} if gate else {}
-    flat = set(modules) - {memory.module for memory in core.memories} - {gate} == {core.top}
+    if gate:
+        owners[gate] = "clock gates"
+    flat = set(modules) - memory_modules(core) - {gate} == {core.top}
     return lambda name: owners.get(name, "logic" if flat or core.encodes else "control")
 
 
@@ -37,7 +42,7 @@ def costs_by_block(
     """The sum of each cost over every copy of a block's modules and memories."""
     kinds, owner = core.architecture.roles.blocks, block_owner(core, modules)
     blocks = defaultdict[str, Counter[str]](Counter)
-    for name in modules.keys() - {memory.module for memory in core.memories}:
+    for name in modules.keys() - memory_modules(core):
         costs, copies = module_costs(name), modules[name].copies
         blocks[owner(name)].update({key: copies * costs[key] for key in costs})
     order = dict.fromkeys((*kinds, "control", owner(core.top), "clock gates"))

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 
 from esrl.hw.seam.core import Core
 from esrl.synth.devices.families import Family
-from esrl.synth.mapping.kit import CONSTRAINT_FILE, LIBERTY_FILE, Kit
+from esrl.synth.mapping.kit import CONSTRAINT_FILE, LATCH_FILE, LIBERTY_FILE, Kit
 
 _ABC_CELLS = "strash;dc2;&get,-n;&dch;&nf;&put;topo;buffer,-p,-c;topo;dnsize,-c"
 # Selectors have time to spare, and their few select lines get trees like any wide net.
@@ -14,6 +14,7 @@ _ABC_SELECTORS = "strash;dc2;&get,-n;&dch;&nf,-R,1000;&put"
 def _asic_recipe(top: str) -> str:
     return f"""\
 synth -top {top} -noabc -run :check
+techmap -map {LATCH_FILE} t:$_DLATCH_*
 dfflibmap -liberty {LIBERTY_FILE}
 abc -liberty {LIBERTY_FILE} -script +{_ABC_SELECTORS} *_selector_*
 abc -liberty {LIBERTY_FILE} -constr {CONSTRAINT_FILE} -script +{_ABC_CELLS}

@@ -6,7 +6,7 @@ The stand-alone script holds a copy of this file, so it imports nothing of esrl.
 import re
 from typing import Any
 
-_SUPPLIED = re.compile(r"_(ram_\d+x\d+|clock_gate)$")
+_SUPPLIED = re.compile(r"ram_\d+x\d+$|_rom$|_memory_|_clock_gate$")
 # Words of Verilog and SystemVerilog that a port or an instance may well be named.
 _KEYWORDS = re.compile(
     "before|begin|bit|break|buf|byte|cell|checker|config|context|cross|default|design|disable|edge"

@@ -55,7 +55,8 @@ def _driver(arcs: Iterable[Arc], library: CellLibrary) -> list[float]:
 
 def _repeaters(library: CellLibrary) -> list[dict[str, Any]]:
     """Buffers and pairs of inverters, but for those that another beats in every way."""
-    single = [cell for cell in library.cells.values() if len(cell.loads) == len(cell.arcs) == 1]
+    gates = (cell for cell in library.cells.values() if not cell.is_latch)
+    single = [cell for cell in gates if len(cell.loads) == len(cell.arcs) == 1]
     inverters = [cell for cell in single if cell.inverts(1)]
     chains = [[cell] for cell in single if cell.arcs[0].sense == "positive_unate"]
     chains += [[a, b] for a in inverters for b in inverters if a.area <= b.area]

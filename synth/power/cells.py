@@ -9,6 +9,7 @@ import numpy as np
 from esrl.model.support.errors import EsrlError
 from esrl.synth.cells.liberty import Group
 from esrl.synth.cells.library import CellLibrary
+from esrl.synth.cells.sequential import acting_level
 from esrl.synth.power.expressions import Truth, evaluate, sensitive, variables
 from esrl.synth.power.tables import Floats, Tables
 
@@ -52,6 +53,14 @@ class PowerCell:
         return len(self.pins) - len(self.functions)
 
 
+def unit_of(library: Group, key: str, symbol: str, default: str) -> float:
+    """One of a library's units, in seconds, watts or volts."""
+    text = library.get(key, default)
+    if not (match := re.fullmatch(rf"(10*) *([munpf]?){symbol}", text.lower())):
+        raise EsrlError(f"the {key} of the library {library.name} is not understood")
+    return int(match[1]) * _PREFIXES[match[2]]
+
+
 class PowerLibrary:
     """The cells of ``timing``, read when first asked for. Tables stay in the library's units:
     ``slew`` is the transition of clocks and ports, and an energy of 1 is ``joules``."""
@@ -61,9 +70,9 @@ class PowerLibrary:
         self._groups = {group.name: group for group in source.each("cell")}
         self._templates = {g.name: g for g in source.groups if g.kind.endswith("_template")}
         self._cells: dict[str, PowerCell] = {}
-        self.slew = timing.slew_ns * 1e-9 / self._unit("time_unit", "s", "1ns")
-        self._watts = self._unit("leakage_power_unit", "w", "1nW")
-        volt = self._unit("voltage_unit", "v", "1V")
+        self.slew = timing.slew_ns * 1e-9 / unit_of(source, "time_unit", "s", "1ns")
+        self._watts = unit_of(source, "leakage_power_unit", "w", "1nW")
+        volt = unit_of(source, "voltage_unit", "v", "1V")
         self.joules = timing.femtofarads * 1e-15 * volt**2
         corner = source.get("default_operating_conditions")
         stated = [g.get("voltage") for g in source.each("operating_conditions") if g.name == corner]
@@ -76,12 +85,6 @@ class PowerLibrary:
                 f"the library {timing.name} has no internal_power tables for "
                 f"{timing.inverter.name}, so it cannot give power"
             )
-
-    def _unit(self, key: str, symbol: str, default: str) -> float:
-        text = self.timing.source.get(key, default)
-        if not (match := re.fullmatch(rf"(10*) *([munpf]?){symbol}", text.lower())):
-            raise EsrlError(f"the {key} of the library {self.timing.name} is not understood")
-        return int(match[1]) * _PREFIXES[match[2]]
 
     @property
     def joules_per_load(self) -> float:
@@ -104,9 +107,11 @@ class PowerLibrary:
             [pin for pin in cell.each("pin") if pin.get("direction") == direction]
             for direction in ("input", "output")
         )
-        free = [pin.name for pin in inputs] + [STATE] * bool(cell.each("ff"))
-        known = _values(cell, free)
-        names = (*free, *(pin.name for pin in outputs), *[NEXT_STATE] * (STATE in free))
+        free, made = [pin.name for pin in inputs], [pin.name for pin in outputs]
+        if any(map(_takes_at_rising_edge, cell.groups)):
+            free.append(STATE)
+            made.append(NEXT_STATE)
+        known, names = _values(cell, free), (*free, *made)
         default = self.timing.source.get("default_input_pin_cap", "0")
         return PowerCell(
             pins=names,
@@ -134,8 +139,9 @@ class PowerLibrary:
         found = defaultdict[str, list[Tables]](list)
         for timing in pin.each("timing"):
             tables = self._tables(timing, "rise_transition", "fall_transition")
-            for source in timing.get("related_pin").split() * (len(tables) == 2):
-                found[source] += tables
+            if len(tables) == 2:
+                for source in timing.get("related_pin").split():
+                    found[source] += tables
         result = {}
         for source, tables in found.items():
             stack = Tables.stack(tables)
@@ -148,7 +154,8 @@ class PowerLibrary:
     ) -> list[Transition]:
         by_source = defaultdict(list)
         for group in pin.each("internal_power"):
-            for source in group.get("related_pin").split() * (pin in outputs) or [pin.name]:
+            related = group.get("related_pin").split() if pin in outputs else []
+            for source in related or [pin.name]:
                 if source in names and self._tables(group, "rise_power", "fall_power", "power"):
                     by_source[source].append(group)
         result = []
@@ -184,11 +191,17 @@ class PowerLibrary:
         return np.where(conditions.any(axis=1), stated, plain)
 
 
+def _takes_at_rising_edge(store: Group) -> bool:
+    opens = acting_level(store.get("enable")) if store.kind == "latch" else None
+    return store.kind == "ff" or bool(opens and opens[1])
+
+
 def _values(cell: Group, free: list[str]) -> dict[str, Truth]:
     """The value of every pin and inner node in each state.
 
-    A clock has the value 1 in a cycle in which it pulses. The only latches are those of clock
-    gates, which pass the settled enable to the coming pulse, so they count as transparent.
+    A clock has the value 1 in a cycle in which it pulses. A latch that is open while its clock is
+    low passes its settled data to the coming pulse, so it counts as transparent. One that the
+    pulse opens takes that data as a flip-flop does.
     """
     if len(free) > _MAX_INPUTS:
         raise ValueError(f"it has more than {_MAX_INPUTS} inputs")
@@ -202,10 +215,11 @@ def _values(cell: Group, free: list[str]) -> dict[str, Truth]:
     enabled = marked("clock_gate_enable_pin", "clock_gate_test_pin")
     known |= {pin.name: enabled for pin in cell.each("pin") if pin.get("direction") == "internal"}
     for store in cell.each("ff") + cell.each("latch"):
-        held = known[STATE] if store.kind == "ff" else evaluate(store.get("data_in"), known)
+        keys = ("clocked_on", "next_state") if store.kind == "ff" else ("enable", "data_in")
+        held = known[STATE] if _takes_at_rising_edge(store) else evaluate(store.get(keys[1]), known)
         known |= zip(re.findall(r"\w+", store.name), (held, ~held), strict=False)
-        if store.kind == "ff":
-            clocked, taken = (evaluate(store.get(k), known) for k in ("clocked_on", "next_state"))
+        if _takes_at_rising_edge(store):
+            clocked, taken = (evaluate(store.get(key), known) for key in keys)
             known[NEXT_STATE] = np.where(clocked, taken, held)
     for pin in cell.each("pin"):
         if pin.get("clock_gate_out_pin") == "true":

@@ -5,9 +5,8 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.typing import NDArray
 
-from esrl.synth.cells import sram
-from esrl.synth.power import memories
 from esrl.synth.power.cells import PowerCell, PowerLibrary
+from esrl.synth.power.memories import macro_power
 from esrl.synth.power.netlist import Netlist, Nets
 from esrl.synth.power.simulator import Activity
 from esrl.synth.power.tables import Floats
@@ -63,16 +62,18 @@ def block_energies(netlist: Netlist, activity: Activity, library: PowerLibrary) 
             leakage = states @ cell.leakage_watts + on_tree.sum(axis=1) * tree_watts
             add(total.leakage_watts, blocks, leakage)
 
-    timing = library.timing
-    gate_watts = library[timing.gate.name].leakage_watts.mean()
-    for macro, accesses in zip(netlist.macros, activity.accesses, strict=True):
-        joules = memories.access_joules(macro.memory, timing.gate_area, library.volts)
-        total.access[macro.block] += accesses @ joules
-        total.switching[macro.block] += charged[macro.ports["read_data"]].sum()
-        total.leakage_watts[macro.block] += sram.memory_gates(macro.memory) * gate_watts
-        on_tree = sram.macros(macro.memory) * (2 * timing.unit_load + leaf_wire)
-        pulses = activity.toggles[macro.ports["clk"][0]]
-        total.clock_tree[macro.block] += on_tree * pulses * tree_joules
+    kinds = {placed.macro for placed in netlist.macros}
+    powers = {macro: macro_power(macro, library) for macro in kinds}
+    for placed, accesses in zip(netlist.macros, activity.accesses, strict=True):
+        power, reader, block = powers[placed.macro], placed.macro.reader, placed.block
+        edges = activity.toggles[placed.ports[reader.clock][0]]
+        total.access[block] += accesses @ (power.read, power.write) + power.idle * edges / 2
+        for pin, joules in power.pins.items():
+            total.access[block] += joules * activity.toggles[placed.ports[pin]].sum()
+        total.switching[block] += charged[placed.ports[reader.pins["data_out"]]].sum()
+        total.leakage_watts[block] += power.leakage_watts
+        on_tree = power.clock_pins * (2 * library.timing.unit_load + leaf_wire)
+        total.clock_tree[block] += on_tree * edges * tree_joules
     return total
 
 
@@ -88,9 +89,9 @@ def _loads(netlist: Netlist, activity: Activity, library: PowerLibrary) -> Float
     for cells in netlist.cells:
         for pin, load in cells.cell.loads.items():
             attach(cells.nets[:, pin], load)
-    for macro in netlist.macros:
-        for port, load in sram.macro_cell(macro.memory, library.timing).loads.items():
-            attach(macro.ports[port], load)
+    for placed in netlist.macros:
+        for name, load in placed.macro.cell.loads.items():
+            attach(placed.ports[name], load)
     loads += library.timing.wire_load(sinks)
     loads[activity.clocks] = np.minimum(loads[activity.clocks], CLOCK_FAN_OUT * unit)
     return loads

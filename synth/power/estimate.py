@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from esrl.hw.seam.core import Core
+from esrl.hw.seam.testability import ports_for_test
 from esrl.model.support.progress import Progress
 from esrl.synth.mapping.blocks import block_owner
+from esrl.synth.mapping.kit import Kit
 from esrl.synth.power import memories
 from esrl.synth.power.cells import PowerLibrary
 from esrl.synth.power.energy import block_energies
@@ -51,7 +52,7 @@ class Power:
 
 
 def estimate_power(
-    core: Core,
+    kit: Kit,
     netlists: Mapping[str, Any],
     library: PowerLibrary,
     workload: Workload,
@@ -61,8 +62,10 @@ def estimate_power(
     """``workload`` is a completed one."""
     assert workload.rows and workload.frames
     progress("Flattening the netlist", None)
-    netlist = flatten(core.top, netlists, core.memories, library, block_owner(core, netlists))
+    core, owner = kit.core, block_owner(kit.core, netlists)
+    netlist = flatten(core.top, netlists, core.memories, library, owner, kit.macros.values())
     simulator = Simulator(netlist, np.random.default_rng(workload.seed))
+    simulator.drive(**{port.name: port.resting for port in ports_for_test(core)})
     run = run_workload(core, simulator, workload, progress)
     del simulator
     progress("Adding up the energy", None)
@@ -108,10 +111,12 @@ def estimate_power(
     )
 
 
-def power_note(library: PowerLibrary) -> str:
+def power_note(kit: Kit, library: PowerLibrary) -> str:
     scale = memories.scale(library.timing.gate_area, library.volts)
+    access = f"by our model a memory access costs {scale:.2g} times that of IHP's 130 nm macros"
+    if kit.technology.macros:
+        access = "the macros' energy is from their own tables"
     return (
         "Power comes from a simulation of the mapped netlist with no delays, so it leaves out "
-        "glitches. The clock tree and the wires are estimated, and a memory access costs "
-        f"{scale:.2g} times that of IHP's 130 nm macros."
+        f"glitches. The clock tree and the wires are estimated, and {access}."
     )

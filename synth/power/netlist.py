@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from esrl.hw.rtl.library import Memory
-from esrl.synth.cells import sram
 from esrl.synth.mapping.blocks import memory_block
+from esrl.synth.memories.macro import Macro
 from esrl.synth.power.cells import PowerCell, PowerLibrary
 
 Nets = NDArray[np.int32]
@@ -28,10 +28,8 @@ class Cells:
 
 
 @dataclass(frozen=True)
-class Macro:
-    """A memory that has no netlist."""
-
-    memory: Memory
+class PlacedMacro:
+    macro: Macro
     ports: dict[str, Nets]
     block: int
 
@@ -43,7 +41,7 @@ class Netlist:
     size: int
     ports: dict[str, Nets]
     cells: list[Cells]
-    macros: list[Macro]
+    macros: list[PlacedMacro]
     blocks: list[str]
 
 
@@ -65,16 +63,18 @@ def flatten(
     memories: Iterable[Memory],
     library: PowerLibrary,
     block_of: Callable[[str], str],
+    macros: Iterable[Macro] = (),
 ) -> Netlist:
     """``netlists`` are in Yosys's JSON form; ``block_of`` names the block of a module of logic."""
     roles = defaultdict[str, list[Memory]](list)
     for memory in memories:
         roles[memory.module].append(memory)
-    modules = {name: _macro(found[0]) for name, found in roles.items() if name not in netlists}
+    boxes = {macro.name: macro for macro in macros}
+    modules = {name: _macro(macro) for name, macro in boxes.items()}
     _read(top, netlists, library, modules)
 
     blocks: dict[str, int] = {}
-    copies, macros = defaultdict[tuple[str, int], list[int]](list), []
+    copies, placed = defaultdict[tuple[str, int], list[int]](list), []
 
     def place(first: int, instance: str, name: str, memory: Memory | None) -> None:
         if name in roles:
@@ -82,8 +82,8 @@ def flatten(
             memory = next((m for m in roles[name] if m.role in instance), roles[name][0])
         block = blocks.setdefault(memory_block(memory) if memory else block_of(name), len(blocks))
         copies[name, block].append(first)
-        if memory and name not in netlists:
-            macros.append((memory, first, block))
+        if name in boxes:
+            placed.append((name, first, block))
         for offset, inner, child in modules[name].children:
             place(first + offset, inner, child, memory)
 
@@ -109,7 +109,7 @@ def flatten(
         count,
         joined(top, 0),
         [Cells(library[k], *map(np.concatenate, zip(*p, strict=True))) for k, p in parts.items()],
-        [Macro(memory, joined(memory.module, first), block) for memory, first, block in macros],
+        [PlacedMacro(boxes[name], joined(name, first), block) for name, first, block in placed],
         list(blocks),
     )
 
@@ -119,12 +119,10 @@ def _numbers(bits: list[Any]) -> list[int]:
     return [bit if isinstance(bit, int) else int(bit == "1") for bit in bits]
 
 
-def _macro(memory: Memory) -> _Module:
-    """A ROM is a RAM whose write port is tied to 0."""
+def _macro(macro: Macro) -> _Module:
     ports, size = {}, 2
-    for port, width in {"clk": 1, **sram.port_widths(replace(memory, kind="ram"))}.items():
-        absent = memory.kind == "rom" and port.startswith("write")
-        ports[port] = np.arange(size, size + width, dtype=np.int32) * (not absent)
+    for port, width in macro.pins.items():
+        ports[port] = np.arange(size, size + width, dtype=np.int32)
         size += width
     return _Module(size, ports, {}, [], np.zeros((0, 2), np.int32))
 

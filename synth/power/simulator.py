@@ -14,16 +14,15 @@ from numpy.typing import NDArray
 
 from esrl.hw.protocol.packing import pack_words, unpack_words
 from esrl.model.support.kernels import cached_njit
+from esrl.synth.memories.macro import MacroPort
 from esrl.synth.power.cells import NEXT_STATE, STATE
 from esrl.synth.power.expressions import sensitive, variables
-from esrl.synth.power.netlist import Netlist, Nets
+from esrl.synth.power.netlist import Netlist, Nets, PlacedMacro
 from esrl.synth.power.tables import Floats
 
 _BYTE_FULL = 255
-_MACRO_PORTS = (
-    *("clk", "read_enable", "write_enable", "read_address", "write_address"),
-    *("write_data", "read_data"),
-)
+# The pins that decide on a read or a write: a clock, and up to three controls.
+_CONTROLS = 4
 
 
 @dataclass(frozen=True)
@@ -46,6 +45,30 @@ class _Gates:
     outputs: Nets
 
 
+@dataclass(frozen=True)
+class _Side:
+    """The nets of a macro's reads, or of its writes. It acts if ``controls`` are at ``levels``."""
+
+    controls: Nets
+    levels: list[int]
+    address: Nets
+    data: Nets
+
+
+def _side(placed: PlacedMacro, port: MacroPort | None, writing: bool) -> _Side:
+    """A ROM's writes wait for net 0, the constant, to be 1."""
+    macro, pins = placed.macro, placed.ports
+    bits = min(len(pins[each.address]) for each in macro.ports)
+    if port is None:
+        nothing = np.zeros(max(_CONTROLS, bits, macro.width), np.int32)
+        return _Side(nothing[:_CONTROLS], [1] * _CONTROLS, nothing[:bits], nothing[: macro.width])
+    wanted = [*port.levels(reading=not writing, writing=writing).items()]
+    wanted += [(port.clock, 1)] * (_CONTROLS - len(wanted))
+    controls = np.array([pins[pin][0] for pin, _ in wanted], np.int32)
+    data = pins[port.pins["data_in" if writing else "data_out"]][: macro.width]
+    return _Side(controls, [level for _, level in wanted], pins[port.address][:bits], data)
+
+
 def _gates(netlist: Netlist) -> list[_Gates]:
     result = []
     for cells in netlist.cells:
@@ -63,8 +86,8 @@ def clock_nets(netlist: Netlist) -> NDArray[np.bool_]:
     clocks, known = np.zeros(netlist.size, bool), 0
     clocks[netlist.ports["clk"]] = True
     while known < (known := int(clocks.sum())):
-        for cells in netlist.cells:
-            for pin, truth in cells.cell.functions.items() if STATE not in cells.cell.pins else ():
+        for cells in (cells for cells in netlist.cells if STATE not in cells.cell.pins):
+            for pin, truth in cells.cell.functions.items():
                 for bit in range(cells.cell.variables):
                     if sensitive(truth, bit).any():
                         clocks[cells.nets[clocks[cells.nets[:, bit]], pin]] = True
@@ -81,9 +104,9 @@ class Simulator:
         self.netlist = netlist
         self._compile(_gates(netlist))
         self._ports = {name: self._place[nets] for name, nets in netlist.ports.items()}
+        flip_flops = [cells for cells in netlist.cells if STATE in cells.cell.pins]
         self._state, self._next = (
             self._place[np.concatenate([c.nets[:, c.cell.pins.index(pin)] for c in flip_flops])]
-            for flip_flops in [[cells for cells in netlist.cells if STATE in cells.cell.pins]]
             for pin in (STATE, NEXT_STATE)
         )
         self._load_macros(rng)
@@ -119,17 +142,22 @@ class Simulator:
 
     def _load_macros(self, rng: np.random.Generator) -> None:
         shapes, nets, contents = [], [np.zeros(0, np.int32)], [np.zeros(0, np.uint8)]
-        for macro in self.netlist.macros:
-            memory, address = macro.memory, len(macro.ports["read_address"])
-            shapes.append((memory.depth, memory.width, address))
-            nets += [macro.ports[port] for port in _MACRO_PORTS]
-            words = rng.integers(2, size=memory.bits, dtype=np.uint8)
-            if memory.kind == "rom":
-                words = unpack_words(memory.words, memory.width, 1).astype(np.uint8).ravel()
-            contents.append(words)
+        levels = []
+        for placed in self.netlist.macros:
+            macro = placed.macro
+            sides = _side(placed, macro.reader, False), _side(placed, macro.writer, True)
+            shapes.append((macro.depth, macro.width, len(sides[0].address)))
+            levels.append([side.levels for side in sides])
+            nets += [*(s.controls for s in sides), *(s.address for s in sides)]
+            nets += [side.data for side in reversed(sides)]
+            if macro.words:
+                contents.append(unpack_words(macro.words, macro.width, 1).astype(np.uint8).ravel())
+            else:
+                contents.append(rng.integers(2, size=macro.depth * macro.width, dtype=np.uint8))
         outputs = np.zeros(sum(width for _, width, _ in shapes), np.uint8)
         self._macros = (
             np.array(shapes, np.int64).reshape(-1, 3),
+            np.array(levels, np.uint8).reshape(-1, 2, _CONTROLS),
             self._place[np.concatenate(nets)],
             np.concatenate(contents),
             outputs,
@@ -248,22 +276,28 @@ def _tick(
     state: Any,
     next_state: Any,
     shapes: Any,
+    levels: Any,
     nets: Any,
     contents: Any,
     outputs: Any,
     accesses: Any,
 ) -> None:
-    """``nets`` has each macro's `_MACRO_PORTS`. All sample before any output changes."""
+    """``nets`` has for each macro the controls of its two `_Side`, their addresses, the data in
+    and the data out. All sample before any output changes."""
     at = first = held = 0
     for macro in range(len(shapes)):
         depth, width, bits = shapes[macro]
-        data = at + 3 + 2 * bits
+        data = at + 2 * _CONTROLS + 2 * bits
         for writing in range(2):
-            if values[nets[at]] & values[nets[at + 1 + writing]]:
+            acts = True
+            for pin in range(_CONTROLS):
+                acts &= values[nets[at + writing * _CONTROLS + pin]] == levels[macro, writing, pin]
+            if acts:
+                low = at + 2 * _CONTROLS + writing * bits
                 accesses[macro, writing] += 1
                 address = np.int64(0)
                 for bit in range(bits):
-                    address |= np.int64(values[nets[at + 3 + writing * bits + bit]]) << bit
+                    address |= np.int64(values[nets[low + bit]]) << bit
                 word = first + address * width
                 for bit in range(width if address < depth else 0):
                     if writing:
@@ -276,7 +310,7 @@ def _tick(
     at = held = 0
     for macro in range(len(shapes)):
         _, width, bits = shapes[macro]
-        at += 3 + 2 * bits + width
+        at += 2 * _CONTROLS + 2 * bits + width
         for bit in range(width):
             values[nets[at + bit]] = outputs[held + bit]
         at, held = at + width, held + width

@@ -4,7 +4,7 @@ Rising and falling arrivals and transitions pass through the library's tables. T
 """
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,12 +13,15 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from esrl.hw.rtl.library import Memory
+from esrl.hw.seam.testability import TEST_PREFIX
 from esrl.model.support.kernels import cached_njit
 from esrl.synth.cells.library import OUTPUT_LOAD, SENSES, Arc, CellLibrary
+from esrl.synth.memories.macro import Macro
 from esrl.synth.timing.graph import GraphBuilder
 
-_CLOCK = SENSES.index("clock")
+_CLOCK, _FALLING_CLOCK = SENSES.index("clock"), SENSES.index("falling_clock")
+# The ends that are looked at for each path that is reported.
+_ENDS_A_PATH = 100
 
 
 @dataclass(frozen=True)
@@ -45,57 +48,51 @@ class Timing:
 def analyse_timing(
     top: str,
     netlists: Mapping[str, Any],
-    memories: Iterable[Memory],
+    macros: Collection[Macro],
     library: CellLibrary,
     paths: int = 8,
 ) -> Timing:
-    """Time ``top``. Inputs arrive with the clock edge, and outputs are due at the next."""
-    builder = GraphBuilder(netlists, memories, library)
+    """Time ``top``. Inputs arrive with the clock edge, and outputs are due at the next.
+
+    Test ports are static. A path that a falling edge launches has half a cycle, and so counts
+    twice. The shortest period of a macro counts as a path too.
+    """
+    builder = GraphBuilder(netlists, macros, library)
     graph = builder.graph(top)
     size, joins = len(graph.loads), graph.joins
     pairs = coo_array((np.ones(len(joins), np.int8), (joins[:, 0], joins[:, 1])), (size, size))
     count, net = connected_components(pairs, directed=False)
 
-    ports = {"input": [], "output": []}  # type: dict[str, list[int]]
-    for port in netlists[top]["ports"].values():
-        ports[port["direction"]] += [bit for bit in port["bits"] if isinstance(bit, int)]
+    ports: dict[str, list[int]] = {"input": [], "output": []}
+    for name, port in netlists[top]["ports"].items():
+        if not name.startswith(TEST_PREFIX):
+            ports[port["direction"]] += [bit for bit in port["bits"] if isinstance(bit, int)]
     outputs = np.array(ports["output"], np.int32)
     leaving = np.bincount(net[outputs], minlength=count)
     sinks = np.bincount(net, graph.sinks, count) + leaving
-    load = np.bincount(net, graph.loads, count) + OUTPUT_LOAD * library.unit_load * leaving
-    load += library.wire_load(sinks)
-    wire_delay = library.wires.delay(sinks, load)
+    load = np.column_stack([np.bincount(net, graph.loads[:, edge], count) for edge in (0, 1)])
+    load += (OUTPUT_LOAD * library.unit_load * leaving + library.wire_load(sinks))[:, None]
+    wire_delay = library.wires.delay(sinks, load.max(axis=1))
     del sinks, leaving
 
-    arrival = np.full((count, 2), -np.inf)
-    arrival[net[ports["input"]]] = wire_delay[net[ports["input"]], None]
     order = np.argsort(net[graph.arcs[:, 0]], kind="stable")
     arcs = graph.arcs[order]
     sources, targets = net[arcs[:, 0]], net[arcs[:, 1]]
     starts = np.concatenate([[0], np.cumsum(np.bincount(sources, minlength=count))])
-    cause = np.full((count, 2), -1, np.int64)
-    waiting = np.bincount(targets, minlength=count)
-    slew = np.where(waiting == 0, library.slew_ns, 0.0).repeat(2).reshape(count, 2)
-    edges = starts, targets, np.ascontiguousarray(arcs[:, 2])
-    loading = load, wire_delay
-    _propagate(edges, _packed(builder.kinds), loading, waiting, arrival, slew, cause)
-    if waiting.any():
-        loop = graph.locate(int(np.flatnonzero(waiting[net])[0]))
-        raise RuntimeError(f"a combinational loop runs through or into {'.'.join(loop)}")
-
+    edges, tables = (starts, targets, np.ascontiguousarray(arcs[:, 2])), _packed(builder.kinds)
     ends = np.concatenate([graph.ends, np.column_stack([outputs, outputs])])
     setups, end_nets = np.pad(graph.setups, ((0, len(outputs)), (0, 0))), net[ends[:, 0]]
-    needed = arrival[end_nets] + setups[:, :2] + setups[:, 2:] * slew[end_nets]
-    due = needed.max(axis=1)
+    launches = [SENSES.index(arc.sense) >= _CLOCK for arc in builder.kinds]
 
     def full_name(raw: int) -> str:
         return ".".join(filter(None, graph.locate(int(raw))))
 
-    def trace(end: int) -> TimingPath:
-        raw = ends[end, 0]
-        at, later = net[raw], due[end]
-        edge, steps = int(needed[end].argmax()), list[tuple[str, float]]()
-        place = graph.locate(int(ends[end, 1]))[0]
+    def trace(
+        end: int, needed: NDArray, arrival: NDArray, cause: NDArray, times: int
+    ) -> TimingPath:
+        raw, edge = ends[end, 0], int(needed[end].argmax())
+        at, later, steps = net[raw], needed[end, edge], list[tuple[str, float]]()
+        ns, place = times * float(later), graph.locate(int(ends[end, 1]))[0]
         while True:
             now = arrival[at, edge] if at >= 0 else 0.0
             spent = steps.pop()[1] if steps and steps[-1][0] == (place or top) else 0.0
@@ -109,23 +106,46 @@ def analyse_timing(
                 raw = arcs[arc, 1]
                 at = -1 if launches[arcs[arc, 2]] else sources[arc]
             place, later = graph.locate(int(raw))[0], now
-        ns, last = float(due[end]), full_name(ends[end, 1])
+        if times > 1:
+            steps.append(("the clock's high half", ns / times / library.fo4_ns))
+        last = full_name(ends[end, 1])
         return TimingPath(full_name(raw), last, ns, ns / library.fo4_ns, tuple(steps[::-1]))
 
-    launches = [arc.sense == "clock" for arc in builder.kinds]
-    # Lanes repeat each path thousands of times; one end stands for all that take as long.
-    _, distinct = np.unique(-due[np.isfinite(due)].round(6), return_index=True)
-    found: dict[str, TimingPath] = {}
-    for end in np.flatnonzero(np.isfinite(due))[distinct[: 100 * paths]]:
-        register = re.sub(r"\d+", "", full_name(ends[end, 1])).removesuffix("[]")
-        if register not in found:
-            found[register] = trace(end)
-        if len(found) == paths:
+    worst = [_own_period(macro, library) for macro in macros if macro.shortest_period_ns]
+    for launch, times in ((_CLOCK, 1), (_FALLING_CLOCK, 2)):
+        if launch == _FALLING_CLOCK and launch not in tables[0]:
             break
+        arrival, cause = np.full((count, 2), -np.inf), np.full((count, 2), -1, np.int64)
+        if launch == _CLOCK:
+            arrival[net[ports["input"]]] = wire_delay[net[ports["input"]], None]
+        waiting = np.bincount(targets, minlength=count)
+        slew = np.where(waiting == 0, library.slew_ns, 0.0).repeat(2).reshape(count, 2)
+        _propagate(edges, tables, (load, wire_delay), launch, waiting, arrival, slew, cause)
+        if waiting.any():
+            loop = graph.locate(int(np.flatnonzero(waiting[net])[0]))
+            raise RuntimeError(f"a combinational loop runs through or into {'.'.join(loop)}")
+        needed = arrival[end_nets] + setups[:, :2] + setups[:, 2:] * slew[end_nets]
+        due = needed.max(axis=1)
+        # Lanes repeat each path thousands of times; one end stands for all that take as long.
+        _, distinct = np.unique(-due[np.isfinite(due)].round(6), return_index=True)
+        found: dict[str, TimingPath] = {}
+        for end in np.flatnonzero(np.isfinite(due))[distinct[: _ENDS_A_PATH * paths]]:
+            register = re.sub(r"\d+", "", full_name(ends[end, 1])).removesuffix("[]")
+            if register not in found:
+                found[register] = trace(end, needed, arrival, cause, times)
+            if len(found) == paths:
+                break
+        worst += found.values()
     max_loads = np.array([arc.max_load for arc in builder.kinds], np.float32)
-    overloaded = np.unique(targets[load[targets] > max_loads[arcs[:, 2]]])
+    overloaded = np.unique(targets[load[targets].max(axis=1) > max_loads[arcs[:, 2]]])
     slow = np.count_nonzero(slew.max(axis=1) > library.max_slew_ns)
-    return Timing(tuple(found.values()), int(slow), len(overloaded))
+    worst.sort(key=lambda path: -path.ns)
+    return Timing(tuple(worst[:paths]), int(slow), len(overloaded))
+
+
+def _own_period(macro: Macro, library: CellLibrary) -> TimingPath:
+    clock, ns = f"{macro.name}.{macro.reader.clock}", macro.shortest_period_ns
+    return TimingPath(clock, clock, ns, ns / library.fo4_ns, ((macro.name, ns / library.fo4_ns),))
 
 
 def _packed(kinds: Iterable[Arc]) -> tuple[NDArray[Any], ...]:
@@ -156,9 +176,19 @@ def _look_up(axes: Any, values: Any, table: int, slew: float, load: float) -> fl
 
 @cached_njit()
 def _propagate(
-    edges: Any, tables: Any, loading: Any, waiting: Any, arrival: Any, slew: Any, cause: Any
+    edges: Any,
+    tables: Any,
+    loading: Any,
+    launch: int,
+    waiting: Any,
+    arrival: Any,
+    slew: Any,
+    cause: Any,
 ) -> None:
-    """Visit nets in topological order. ``cause`` is twice the latest arc, plus its input's edge."""
+    """Visit nets in topological order, with paths from the arcs whose sense is ``launch``.
+
+    ``cause`` is twice the latest arc, plus its input's edge.
+    """
     (starts, targets, kinds), (senses, axes, values), (load, wire_delay) = edges, tables, loading
     ready, queued, done = np.empty(len(waiting), np.int64), 0, 0
     for net in range(len(waiting)):
@@ -175,12 +205,12 @@ def _propagate(
                     if sense < 2 and before ^ after != sense:
                         continue
                     table, entering = 4 * kinds[arc] + after, slew[net, before]
-                    time = 0.0 if sense == _CLOCK else arrival[net, before]
-                    time += _look_up(axes, values, table, entering, load[target])
+                    time = 0.0 if sense == launch else arrival[net, before]
+                    time += _look_up(axes, values, table, entering, load[target, after])
                     if time + wire_delay[target] > arrival[target, after]:
                         arrival[target, after] = time + wire_delay[target]
                         cause[target, after] = 2 * arc + before
-                    leaving = _look_up(axes, values, table + 2, entering, load[target])
+                    leaving = _look_up(axes, values, table + 2, entering, load[target, after])
                     slew[target, after] = max(slew[target, after], leaving)
             waiting[target] -= 1
             if waiting[target] == 0:

@@ -12,18 +12,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from esrl.hw.rtl.library import Memory
-from esrl.synth.cells import sram
 from esrl.synth.cells.library import Arc, Cell, CellLibrary
+from esrl.synth.mapping.kit import GATE_DRIVER
+from esrl.synth.memories.macro import Macro
 
 
 @dataclass(frozen=True)
 class Graph:
     """``arcs``: source net, target net, kind. ``ends``: net, and the net that names the end.
 
-    ``loads`` and ``sinks`` are per net. ``setups`` has for each end, rising and falling, the time
-    that it needs and how that grows with its transition. ``instances`` lists each one's first
-    net, name and graph; ``names`` is the module's own ``netnames``.
+    ``loads``, rising and falling, and ``sinks`` are per net. ``setups`` has for each end and edge
+    the time that it needs, and how that grows with its transition. ``instances`` lists each one's
+    first net, name and graph; ``names`` is the module's own ``netnames``.
     """
 
     ports: dict[str, list[Any]]
@@ -64,10 +64,10 @@ class GraphBuilder:
     """Builds the graph of each module once. ``kinds`` numbers the arcs that the graphs use."""
 
     def __init__(
-        self, netlists: Mapping[str, Any], memories: Iterable[Memory], library: CellLibrary
+        self, netlists: Mapping[str, Any], macros: Iterable[Macro], library: CellLibrary
     ) -> None:
         self.netlists, self.library = netlists, library
-        self.memories = {memory.module: memory for memory in memories}
+        self.macros = {macro.name: macro for macro in macros}
         self.kinds: dict[Arc, int] = {}
         self._graphs: dict[str, Graph] = {}
         self._setups = {name: self._setup_lines(cell) for name, cell in library.cells.items()}
@@ -86,28 +86,28 @@ class GraphBuilder:
 
     def graph(self, name: str) -> Graph:
         if name not in self._graphs:
-            memory = self.memories.get(name)
-            self._graphs[name] = self._memory(memory) if memory else self._module(name)
+            macro = self.macros.get(name)
+            self._graphs[name] = self._macro(macro) if macro else self._module(name)
         return self._graphs[name]
 
-    def _memory(self, memory: Memory) -> Graph:
-        cell, ports, count = sram.macro_cell(memory, self.library), {}, 2
-        for port, width in sram.port_widths(memory).items():
-            ports[port], count = list(range(count, count + width)), count + width
-        loads, sinks = np.zeros(count, np.float32), np.zeros(count, np.int32)
-        for port, load in cell.loads.items():
-            loads[ports[port]], sinks[ports[port]] = load, 1
-        ends, kind = np.flatnonzero(sinks), self._kind(cell.arcs[0])
-        setup = np.array(self._setup_lines(cell)["read_enable"], np.float32)
+    def _macro(self, macro: Macro) -> Graph:
+        cell, ports, count = macro.cell, {}, 2
+        for pin, width in macro.pins.items():
+            ports[pin], count = list(range(count, count + width)), count + width
+        loads, sinks = np.zeros((count, 2), np.float32), np.zeros(count, np.int32)
+        for pin in cell.loads.keys() & ports.keys():
+            loads[ports[pin]], sinks[ports[pin]] = cell.edge_load(pin), 1
+        ends = [(net, line) for pin, line in self._setup_lines(cell).items() for net in ports[pin]]
+        read = [arc for arc in cell.arcs if arc.target == macro.reader.data_out]
         return Graph(
             ports=ports,
             names={port: {"bits": bits} for port, bits in ports.items()},
             instances=[],
             loads=loads,
             sinks=sinks,
-            arcs=_rows(((0, net, kind) for net in ports["read_data"]), 3),
-            ends=_rows(zip(ends, ends, strict=True), 2),
-            setups=np.tile(setup, (len(ends), 1)),
+            arcs=_rows(((0, net, self._kind(arc)) for arc in read for net in ports[arc.target]), 3),
+            ends=_rows(((net, net) for net, _ in ends), 2),
+            setups=np.array([line for _, line in ends], np.float32).reshape(-1, 4),
             joins=_rows((), 2),
         )
 
@@ -115,7 +115,7 @@ class GraphBuilder:
         netlist = self.netlists[name]
         wires = netlist["netnames"].values()
         count = 1 + max(int(_nets(wire["bits"]).max(initial=1)) for wire in wires)
-        loads, sinks = np.zeros(count, np.float32), np.zeros(count, np.int32)
+        loads, sinks = np.zeros((count, 2), np.float32), np.zeros(count, np.int32)
         arcs, ends, setups, joins, instances = [], [], [], [_rows((), 2)], []
         for instance, placed in netlist["cells"].items():
             kind, connections = placed["type"], placed["connections"]
@@ -131,13 +131,17 @@ class GraphBuilder:
             cell = self.library.cells[kind]
             nets = {p: b[0] for p, b in connections.items() if b and isinstance(b[0], int)}
             for pin in cell.loads.keys() & nets.keys():
-                loads[nets[pin]] += cell.loads[pin]
+                loads[nets[pin]] += cell.edge_load(pin)
                 sinks[nets[pin]] += 1
             live = [arc for arc in cell.arcs if arc.source in nets and arc.target in nets]
+            required = self._setups[kind]
+            if instance == GATE_DRIVER and live:
+                # An AND gate whose output is an ideal clock: its inputs are due at the edge.
+                live, required = [], {pin: [0.0] * 4 for pin in cell.loads}
             for arc in live:
                 source = 0 if arc.sense == "clock" else nets[arc.source]
                 arcs.append((source, nets[arc.target], self._kind(arc)))
-            for pin, setup in self._setups[kind].items():
+            for pin, setup in required.items():
                 if pin in nets:
                     ends.append((nets[pin], nets[live[0].target if live else pin]))
                     setups.append(setup)

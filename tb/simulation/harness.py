@@ -4,6 +4,7 @@ from esrl.hw.dma.top import DmaCore
 from esrl.hw.rtl.library import Port
 from esrl.hw.seam.architecture import Probe, StreamProbe
 from esrl.hw.seam.core import Core
+from esrl.hw.seam.testability import ports_for_test
 from esrl.tb.simulation.blocks import as_block
 from esrl.tb.simulation.build import TOP, Build
 
@@ -29,9 +30,13 @@ def repays_optimising(core: Core, lane_cycles: int) -> bool:
     return lane_cycles > _PAYBACK_CYCLES * compiled_lanes
 
 
+def _tied(core: Core) -> dict[str, str]:
+    return {port.name: f"{port.width}'d{port.resting}" for port in ports_for_test(core)}
+
+
 def _ports(core: Core) -> list[Port]:
     """The harness has one clock and reset, whatever the core calls them."""
-    others = [port for port in core.ports if port.name not in _CLOCKING]
+    others = [port for port in core.ports if port.name not in _CLOCKING | _tied(core)]
     return [Port("clk", "input", 1), Port("rst", "input", 1), *others]
 
 
@@ -58,7 +63,8 @@ def harness_verilog(core: Core, extra: str = "") -> str:
     """A top with the core's ports. It logs the cycle of each frame's first beat in and last beat
     out, and any output that changes while it waits to be taken. ``wake`` is for clock.cpp."""
     ports = ",\n".join(f"  {p.direction} wire [{p.width - 1}:0] {p.name}" for p in _ports(core))
-    nets = ", ".join(f".{p.name}({_CLOCKING.get(p.name, p.name)})" for p in core.ports)
+    given = _CLOCKING | _tied(core)
+    nets = ", ".join(f".{p.name}({given.get(p.name, p.name)})" for p in core.ports)
     offered = [
         port for port in core.ports if port.name.startswith("m_axis") and "ready" not in port.name
     ]

@@ -6,13 +6,13 @@ import pytest
 
 from esrl.delivery.sources import source_files
 from esrl.hw.tools.yosys import run_yosys
-from esrl.synth.cells.library import load_library
 from esrl.synth.flow import synthesise
+from esrl.synth.memories.technology import load_technology
 from esrl.synth.standalone import standalone_files
 
 
-def write(core, folder, library=None):
-    for name, text in (source_files(core) | standalone_files(core, library)).items():
+def write(core, folder):
+    for name, text in (source_files(core) | standalone_files(core)).items():
         (folder / name).write_text(text)
 
 
@@ -48,7 +48,7 @@ def test_the_asic_script_gives_the_area_and_clock_of_esrl_synth(small_core, asic
 
 
 def test_the_asic_script_is_given_only_the_cells_that_esrl_synth_may_use(small_core):
-    files = standalone_files(small_core, load_library(dont_use=["BUF*", "MUX*"]))
+    files = standalone_files(small_core, load_technology(dont_use=["BUF*", "MUX*"]))
     assert "NAND2_X1" in files["cells.lib"]
     assert not any(re.search("BUF_X|MUX2_X", text) for text in files.values())
 

@@ -5,7 +5,13 @@ from typing import Annotated
 
 import typer
 
-from esrl.cli.cores.synth import DeviceOption, DontUseOption, LibertyOption
+from esrl.cli.cores.synth import (
+    DeviceOption,
+    DontUseOption,
+    LibertyOption,
+    MacrosOption,
+    MemoryStyleOption,
+)
 from esrl.cli.shared import common
 from esrl.cli.shared.common import DesignArgument, JsonOption
 
@@ -23,6 +29,8 @@ def generate(
     ] = None,
     liberty: LibertyOption = None,
     dont_use: DontUseOption = None,
+    macros: MacrosOption = None,
+    memory_style: MemoryStyleOption = None,
     device: DeviceOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -38,6 +46,8 @@ def generate(
             images=images,
             liberty=liberty,
             dont_use=dont_use or (),
+            macros=macros,
+            memory_style=memory_style,
             device=device,
             progress=progress,
         )

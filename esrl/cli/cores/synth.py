@@ -29,6 +29,21 @@ DontUseOption = Annotated[
     list[str] | None,
     typer.Option(metavar="PATTERN", help="Cells to avoid, as in 'SDF*'; may be repeated."),
 ]
+MacrosOption = Annotated[
+    list[Path] | None,
+    typer.Option(
+        metavar="FILE",
+        help="A memory macro's Liberty file, a folder of them, or the TOML file of their pins; may "
+        "be repeated. By default a model stands in for macros.",
+    ),
+]
+MemoryStyleOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="macros|latches|flip-flops",
+        help="Build the lanes' RAMs in this way, whatever it costs. By default, in the least area.",
+    ),
+]
 DeviceOption = Annotated[
     str | None,
     typer.Option(
@@ -46,6 +61,8 @@ def synth(
     target: TargetOption = None,
     liberty: LibertyOption = None,
     dont_use: DontUseOption = None,
+    macros: MacrosOption = None,
+    memory_style: MemoryStyleOption = None,
     device: DeviceOption = None,
     route: Annotated[
         bool, typer.Option("--route", help="Place and route on an ECP5 or a Gowin part.")
@@ -91,7 +108,9 @@ def synth(
     from esrl.synth.power.workload import Workload
     from esrl.synth.results import check_netlist_name
 
-    check_options(target, liberty, route, dont_use=dont_use or (), device=device, power=power)
+    options: dict[str, Any] = {"dont_use": dont_use or (), "device": device}
+    options |= {"macros": macros, "memory_style": memory_style}
+    check_options(target, liberty, route, power=power, **options)
     chosen = common.open_design(design)
     workload = Workload(ebn0_db=ebn0, rows=rows, frames=frames, early_stop=early_stop)
     if workload != Workload() and not power:
@@ -112,8 +131,7 @@ def synth(
             core,
             target,
             liberty,
-            dont_use=dont_use or (),
-            device=device,
+            **options,
             flat=flat,
             route=route,
             power=power and workload,
@@ -146,6 +164,9 @@ def print_synthesis(summary: dict[str, Any]) -> None:
     total = {key: summary.get(key, "total") for key in summary["blocks"][0]}
     title = f"{summary['top']} of {summary['design']} on {cells}: estimated size"
     common.print_table(*figure_table([*summary["blocks"], total]), title)
+    if summary.get("macros"):
+        counts = [(name, f"{count:,}") for name, count in summary["macros"].items()]
+        common.print_table(("Macro", "Count"), counts)
     if "fits" in summary:
         outcome = "fits" if summary["fits"] else "does not fit"
         common.print_table(*share_table(summary), f"It {outcome} the {summary['device']}")

@@ -2,6 +2,7 @@
 
 import gzip
 import re
+from dataclasses import replace
 
 import pytest
 
@@ -84,8 +85,56 @@ def test_wires_follow_the_librarys_table_between_and_beyond_its_points(saved):
         load_library(saved(with_more(WIRES.replace(": small", ": large"))))
 
 
+SELECTION = """\
+  wire_load (large) { capacitance : 0.002; slope : 9; fanout_length (1, 9.0); }
+  wire_load_selection (by_area) {
+    wire_load_from_area (1000, 5000, "large");
+    wire_load_from_area (0, 1000, "small");
+  }
+  default_wire_load_selection : by_area;
+"""
+
+
+def test_the_area_selects_the_wire_load_unless_no_cell_could_drive_it(saved):
+    library = load_library(saved(with_more(WIRES + SELECTION)))
+    chosen = [replace(library, design_area=area).wires.name for area in (999, 1001, 10**6)]
+    assert chosen == ["small", "large", "large"]
+    weak = load_library(saved(with_more(f"{WIRES}{SELECTION}default_max_capacitance : 0.01;\n")))
+    assert (weak.wires.name, weak.wire_choice.passed_over) == ("small", "by_area")
+
+
+def test_included_files_read_as_if_they_stood_in_their_place(saved, tmp_path):
+    head, first, second, *rest = re.split(r"(?=  cell \()", generic_liberty())
+    (tmp_path / "parts").mkdir()
+    saved(f'{first}include_file ("second.lib");\n', "parts/first.lib")
+    saved(second, "parts/second.lib")
+    top = saved(f"{head}include_file (parts/first.lib);\n{''.join(rest)}")
+    assert load_library(top).text == load_library().text
+    for name, message in (("first.lib", "lead back"), ("third.lib", "no such file")):
+        saved(f"include_file ({name});", "parts/second.lib")
+        with pytest.raises(EsrlError, match=rf"second\.lib includes .*{message}"):
+            load_library(top)
+
+
+def test_timing_takes_the_top_of_each_edges_range_of_capacitance(saved):
+    ranges = "rise_capacitance_range (0.0008, 0.0013); fall_capacitance : 0.0011;"
+    text = generic_liberty().replace("capacitance : 0.001;", f"capacitance : 0.001; {ranges}", 1)
+    inverter = load_library(saved(text)).cells["INV_X1"]
+    assert (inverter.loads["A"], inverter.edge_load("A")) == (0.001, (0.0013, 0.0011))
+
+
+def test_ihps_clock_is_gated_by_a_latch_whose_reset_is_tied_off(shared):
+    library = load_library(next((shared / "liberty" / "ihp").glob("sg13g2_*")))
+    assert library.clock_gate == {
+        "sg13g2_dllrq_1": {"D": "enable", "GATE_N": "clk", "RESET_B": "1", "Q": "latched"},
+        "sg13g2_and2_1": {"A": "clk", "B": "latched", "X": "gated_clk"},
+    }
+    assert library.test_gate["sg13g2_slgcp_1"]["SCE"] == "test_enable"
+    assert library.wires.name == "1k" and library.fo4_ns == pytest.approx(0.061, abs=0.001)
+
+
 def test_the_clock_gate_is_one_cell_or_else_a_latch_and_an_and_gate_or_else_left_out(saved):
-    path = saved(with_more(LATCH))
+    path = saved(with_more(LATCH).replace("LATCH_LOW_X1", "LATCH_LOW_delay"))
     assert list(load_library(path).clock_gate) == ["ICG_X1"]
     assert load_library(path, ["ICG*"]).clock_gate == {
         "LATCH": {"D": "enable", "GN": "clk", "Q": "latched"},
@@ -104,6 +153,7 @@ def test_a_real_library_gives_its_own_gate_and_delay(shared):
     "save",
     [
         lambda text: gzip.compress(text.encode()),
+        lambda text: text.replace(" : ", " :\n    ").encode(),
         lambda text: text.replace("\n", "\r\n").encode("utf-16"),
         lambda text: text.replace("  ", "\t").replace(";\n", "; /* x */\n\n").encode("utf-8-sig"),
     ],

@@ -8,8 +8,7 @@ import pytest
 
 from esrl.hw.assembly.building import build_encoder
 from esrl.synth.asic import build_circuit
-from esrl.synth.cells.library import load_library
-from esrl.synth.mapping.kit import Kit
+from esrl.synth.memories.technology import load_technology
 from esrl.synth.power.cells import PowerLibrary
 from esrl.synth.power.energy import block_energies
 from esrl.synth.power.netlist import flatten
@@ -40,7 +39,7 @@ def uniform_watts(circuit):
 def test_on_skywaters_cells_each_part_is_within_15_percent(tiny, shared, tool, tmp_path):
     """The encoder has no memory; OpenSTA 2.0 cannot give the power of a design that has one."""
     liberty = shared / "liberty" / "sky130hd_tt.lib.gz"
-    circuit = build_circuit(Kit(build_encoder(tiny.design), load_library(liberty)))
+    circuit = build_circuit(build_encoder(tiny.design), load_technology(liberty))
     cells = gzip.decompress(liberty.read_bytes()).decode()
     for name, text in (circuit.files("f.v") | {"cells.lib": cells, "power.tcl": SCRIPT}).items():
         (tmp_path / name).write_text(text)

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from esrl.hw.rtl.library import Memory
 from esrl.model.support.errors import EsrlError
 from esrl.synth.cells.generic import generic_liberty
 from esrl.synth.cells.liberty import read_liberty
@@ -168,5 +167,5 @@ def test_reads_and_writes_are_within_15_percent_of_each_of_ihps_macros(shared):
         rises = {g.get("when").replace(" ", ""): g.groups[0] for g in clock.each("internal_power")}
         modes = "A_MEN&!A_WEN&A_REN", "A_MEN&A_WEN&!A_REN"
         due = [rises[mode].numbers("values")[0] for mode in modes]
-        joules = access_joules(Memory("any", "ram", "any", width, depth), 7.2576, 1.2)
+        joules = access_joules(depth, width, 7.2576, 1.2)
         assert np.multiply(joules, 1e12) == pytest.approx(due, rel=0.15), file.name

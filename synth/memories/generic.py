@@ -1,4 +1,4 @@
-"""The memory model of the ASIC estimate.
+"""The model that stands in for memory macros where none are given.
 
 The area of a RAM is fitted to IHP's 130 nm SRAM macros; that of a ROM and all times are
 assumptions. Figures are in gate equivalents and FO4 delays, so that they follow the cell library.
@@ -7,7 +7,9 @@ assumptions. Figures are in gate equivalents and FO4 delays, so that they follow
 import math
 
 from esrl.hw.rtl.library import Memory
+from esrl.hw.rtl.memories import address_bits
 from esrl.synth.cells.library import Arc, Cell, CellLibrary, Table
+from esrl.synth.memories.macro import Control, Macro, MacroPort
 
 # Gate equivalents for each stored bit, and for each bit of the width.
 COSTS = {"ram": (0.48, 78), "rom": (0.12, 6)}
@@ -19,8 +21,8 @@ _ACCESS_FO4_A_DOUBLING = 1.2
 _HOLD_GATES, _READ_GATES = 2.3, 2.8
 
 
-def macros(memory: Memory) -> int:
-    return -(-memory.width // MACRO_WIDTH)
+def side_by_side(width: int) -> int:
+    return -(-width // MACRO_WIDTH)
 
 
 def memory_gates(memory: Memory) -> float:
@@ -38,24 +40,32 @@ def in_flip_flops(memory: Memory, library: CellLibrary) -> bool:
 
 def access_fo4(memory: Memory) -> float:
     """From the clock edge to read data. It grows with the logarithm of a macro's size."""
-    return _ACCESS_FO4_A_DOUBLING * math.log2(max(memory.bits / macros(memory), 256))
+    return _ACCESS_FO4_A_DOUBLING * math.log2(max(memory.bits / side_by_side(memory.width), 256))
 
 
-def port_widths(memory: Memory) -> dict[str, int]:
-    """Every port but the clock."""
-    widths = {"enable": 1, "address": max((memory.depth - 1).bit_length(), 1), "data": memory.width}
-    sides = ("read", "write") if memory.kind == "ram" else ("read",)
-    return {f"{side}_{port}": width for side in sides for port, width in widths.items()}
+def modelled_macro(memory: Memory, library: CellLibrary) -> Macro:
+    """A whole memory as one macro, whose pins are the ports of its module."""
+    ports = [MacroPort("clk", "read_address", None, "read_data", Control("read_enable", 1))]
+    if memory.kind == "ram":
+        ports.append(
+            MacroPort("clk", "write_address", "write_data", None, Control("write_enable", 1))
+        )
+    widths = {"enable": 1, "address": address_bits(memory.depth), "data": memory.width}
+    sides = ("read", "write")[: len(ports)]
+    pins = {"clk": 1} | {f"{side}_{pin}": bits for side in sides for pin, bits in widths.items()}
+    cell = _cell(memory, [pin for pin in pins if pin not in ("clk", "read_data")], library)
+    size = memory.depth, memory.width
+    outputs = frozenset(["read_data"])
+    return Macro(memory.module, *size, pins, outputs, tuple(ports), cell, words=memory.words)
 
 
-def macro_cell(memory: Memory, library: CellLibrary) -> Cell:
-    """A memory as a cell whose pins are its ports. Read data leaves through the smallest inverter.
+def _cell(memory: Memory, inputs: list[str], library: CellLibrary) -> Cell:
+    """Read data leaves through the smallest inverter.
 
     An address or enable goes to every macro, and so bears their inputs and the wire between them.
     """
-    pin, count = 2 * library.unit_load, macros(memory)
+    pin, count = 2 * library.unit_load, side_by_side(memory.width)
     shared = count * pin + float(library.wire_load(count - 1))
-    inputs = [port for port in port_widths(memory) if port != "read_data"]
     access, inverter = access_fo4(memory) * library.fo4_ns, library.inverter.arcs[0]
     rise, fall, *slews = inverter.tables
     delays = [Table(table.slews, table.loads, table.values + access) for table in (rise, fall)]
@@ -72,8 +82,8 @@ def macro_cell(memory: Memory, library: CellLibrary) -> Cell:
 def describe_model() -> str:
     ram, rom = COSTS["ram"], COSTS["rom"]
     return (
-        f"Memories are modelled: a RAM takes {ram[0]} GE a bit and {ram[1]} for each bit of its "
-        "width, as IHP's single-port macros do, or is mapped to flip-flops where those are "
-        f"smaller; a ROM takes {rom[0]} and {rom[1]}. Access takes {_ACCESS_FO4_A_DOUBLING} "
-        f"log2(bits of a macro) FO4 and set-up {SETUP_FO4:g} FO4."
+        f"Memories are a model, not real macros: a RAM takes {ram[0]} GE a bit and {ram[1]} for "
+        "each bit of its width, as IHP's single-port macros do, or is mapped to flip-flops where "
+        f"those are smaller; a ROM takes {rom[0]} and {rom[1]}. Access takes "
+        f"{_ACCESS_FO4_A_DOUBLING} log2(bits of a macro) FO4 and set-up {SETUP_FO4:g} FO4."
     )

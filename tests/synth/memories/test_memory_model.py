@@ -8,10 +8,10 @@ import pytest
 from esrl.hw.rtl.library import Memory
 from esrl.hw.rtl.memories import ram_verilog
 from esrl.synth.asic import build_circuit
-from esrl.synth.cells import sram
 from esrl.synth.cells.liberty import read_liberty
 from esrl.synth.cells.library import load_library
-from esrl.synth.mapping.kit import Kit
+from esrl.synth.memories import generic as sram
+from esrl.synth.memories.technology import Technology
 
 IHP_NAND2_UM2 = 7.2576
 
@@ -31,7 +31,7 @@ def test_flip_flops_are_chosen_where_they_map_smaller(small_core, monkeypatch, d
     assert sram.in_flip_flops(memory, library) == smaller
     modules = {"ram": ram_verilog("ram", memory.width, depth)}
     alone = replace(small_core, top="ram", modules=modules, memories=(memory,))
-    monkeypatch.setattr(sram, "in_flip_flops", lambda *_: True)
-    size = build_circuit(Kit(alone, library)).size()
+    monkeypatch.setattr("esrl.synth.mapping.kit.in_flip_flops", lambda *_: True)
+    size = build_circuit(alone, Technology(library)).size()
     assert size.flip_flops == (depth + 1) * memory.width
     assert (size.gate_equivalents < sram.memory_gates(memory)) == smaller

@@ -5,6 +5,12 @@ from .api.construction import construct as construct
 from .api.cores import Delivery as Delivery
 from .api.cores import generate as generate
 from .api.cores import run as run
+from .api.exploration import Exploration as Exploration
+from .api.exploration import explore as explore
+from .api.frames import decode_file as decode_file
+from .api.frames import encode_file as encode_file
+from .api.nr import receive_file as receive_file
+from .api.nr import transmit_file as transmit_file
 from .api.plotting import plot as plot
 from .comparison.comparison import Comparison as Comparison
 from .comparison.comparison import compare as compare
@@ -17,6 +23,7 @@ from .hw.assembly.component import CoreComponent as CoreComponent
 from .hw.assembly.tuning import tune as tune
 from .hw.seam.core import Core as Core
 from .hw.settings.design import Design as Design
+from .hw.settings.pipeline import Pipeline as Pipeline
 from .model.analysis.summary import Analysis as Analysis
 from .model.analysis.summary import analyze as analyze
 from .model.codes.code import Code as Code
@@ -32,6 +39,8 @@ from .model.decoding.settings import Decoded as Decoded
 from .model.decoding.settings import DecoderSettings as DecoderSettings
 from .model.decoding.settings import FixedPoint as FixedPoint
 from .model.encoding.encoder import Encoder as Encoder
+from .model.formats.writing import save_code as save_code
+from .model.frames.forms import FrameFile as FrameFile
 from .model.link.campaign import Campaign as Campaign
 from .model.link.link import Link as Link
 from .model.link.points import CurvePoint as CurvePoint
@@ -44,24 +53,24 @@ from .model.support.workers import open_workers as open_workers
 from .model.transport.chain import Receiver as Receiver
 from .model.transport.chain import transmit as transmit
 from .model.transport.rate_matching import Transmission as Transmission
+from .model.transport.segmentation import CodeBlockFormat as CodeBlockFormat
 from .model.transport.segmentation import TransportFormat as TransportFormat
 from .model.tuning.mapping import map_columns as map_columns
 from .model.tuning.tune import Budget as Budget
 from .synth.flow import synthesise as synthesise
 from .synth.fpga import fit_to_device as fit_to_device
 from .synth.power.workload import Workload as Workload
+from .synth.results import Synthesis as Synthesis
 from .tb.formal.proofs import prove as prove
 from .tb.formal.solver import Proof as Proof
 from .tb.integration.driver import CoreDriver as CoreDriver
 from .tb.integration.environment import verilator_environment as verilator_environment
 from .tb.integration.scoreboard import Scoreboard as Scoreboard
+from .tb.regression.mutation import MutantResult as MutantResult
+from .tb.regression.mutation import mutate as mutate
+from .tb.regression.run import Regression as Regression
+from .tb.regression.run import regress as regress
+from .tb.trials.decoder import Verification as Verification
 from .tb.verify import verify as verify
 
 __version__: str
-from .api.frames import decode_file as decode_file
-from .api.frames import encode_file as encode_file
-from .api.nr import receive_file as receive_file
-from .api.nr import transmit_file as transmit_file
-from .model.formats.writing import save_code as save_code
-from .model.frames.forms import FrameFile as FrameFile
-from .model.transport.segmentation import CodeBlockFormat as CodeBlockFormat

@@ -5,7 +5,7 @@ import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, dataclass, fields, replace
 from functools import partial
 from typing import Any
 
@@ -31,6 +31,45 @@ MAX_POINTS = 500
 _KIND, _VERSION = "esrl-point", 1
 _ERRORS = 40
 _FIGURES = "memory_bits", "gate_equivalents", "area_mm2", "critical_path_fo4", "clock_mhz", "luts"
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExploredPoint:
+    """One design of a sweep. Its Eb/N0 is measured, and is None if it never meets the target.
+
+    The other figures are estimated, and those of the other kind of target are None.
+    """
+
+    design: Design
+    ebn0_db: float | None
+    uncertainty_db: float | None
+    frames: int | None
+    frame_errors: int | None
+    memory_bits: int
+    gate_equivalents: int | None = None
+    area_mm2: float | None = None
+    critical_path_fo4: float | None = None
+    clock_mhz: float | None = None
+    luts: int | None = None
+    info_bits_per_cycle: float
+    loss_db: float | None
+    gbps: float | None = None
+    gbps_per_mm2: float | None = None
+    info_bits_per_cycle_per_klut: float | None = None
+    pareto: bool = False
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Those that a sweep can vary."""
+        return _settings(self.design)
+
+    def to_json(self) -> dict[str, Any]:
+        body = self.settings
+        for item in fields(self):
+            value = getattr(self, item.name)
+            if item.name != "design" and not (value is None and item.default is None):
+                body[item.name] = value
+        return body
 
 
 def variants(
@@ -88,7 +127,7 @@ def _with_architecture(base: Design, kind: str) -> Design:
     return Design(codes=(base.code,), architecture=kind, **{n: getattr(base, n) for n in shared})
 
 
-def explore(
+def measure(
     base: Design,
     designs: Sequence[Design],
     workers: Workers,
@@ -99,7 +138,7 @@ def explore(
     liberty: Liberty = None,
     dont_use: Sequence[str] = (),
     progress: Progress = no_progress,
-) -> list[dict[str, Any]]:
+) -> list[ExploredPoint]:
     """A point for each design. Loss counts from ``base`` in floating point, with no window."""
     check_target(target_fer)
     check_options(target, liberty, dont_use=dont_use)
@@ -124,7 +163,7 @@ def explore(
         size = _cached((built, target, cells), partial(_size, design, target, liberty, dont_use))
         code = design.code.pruned(rows)
         speed = code.info_bits / architecture_of(design).frame_cycles(code)
-        point = {**_settings(design), **coding, **size, "info_bits_per_cycle": speed}
+        point = {**coding, **size, "info_bits_per_cycle": speed}
         known = None not in (coding["ebn0_db"], floating["ebn0_db"])
         point["loss_db"] = coding["ebn0_db"] - floating["ebn0_db"] if known else None
         if target == "asic":
@@ -132,23 +171,20 @@ def explore(
             point["gbps_per_mm2"] = point["gbps"] / size["area_mm2"]
         else:
             point["info_bits_per_cycle_per_klut"] = 1e3 * speed / size["luts"]
-        points.append(point)
-    return mark_front(points, efficiency_key(target))
+        points.append(ExploredPoint(design=design, **point))
+    best = on_front([(p.ebn0_db, getattr(p, efficiency_key(target))) for p in points])
+    return [replace(point, pareto=pareto) for point, pareto in zip(points, best, strict=True)]
 
 
 def efficiency_key(target: str) -> str:
     return "gbps_per_mm2" if target == "asic" else "info_bits_per_cycle_per_klut"
 
 
-def mark_front(points: list[dict[str, Any]], efficiency: str) -> list[dict[str, Any]]:
-    """Set ``pareto`` where no other point is as good in Eb/N0 and efficiency, and better in one."""
-    merits = [None if p["ebn0_db"] is None else (-p["ebn0_db"], p[efficiency]) for p in points]
-    for point, own in zip(points, merits, strict=True):
-        point["pareto"] = own is not None and not any(
-            other != own and other[0] >= own[0] and other[1] >= own[1]
-            for other in filter(None, merits)
-        )
-    return points
+def on_front(points: Sequence[tuple[float | None, float]]) -> list[bool]:
+    """Of each Eb/N0 and efficiency: whether no other is as good in both, and better in one."""
+    reached = {(db, efficiency) for db, efficiency in points if db is not None}
+    beaten = {a for a in reached for b in reached if b != a and b[0] <= a[0] and b[1] >= a[1]}
+    return [point in reached and point not in beaten for point in points]
 
 
 def _settings(design: Design) -> dict[str, Any]:

@@ -13,6 +13,7 @@ import esrl
 
 # Users get these from a call and never make one, or set its fields through a file.
 RESULTS = {"Code", "Core", "Decoded", "Design", "Point", "Proof", "EsrlError", "EsrlWarning"}
+RESULTS |= {"MutantResult", "Pipeline", "Regression", "Synthesis", "Verification"}
 
 
 def test_the_import_loads_no_heavy_library():

@@ -44,7 +44,8 @@ def plot(
 
     Args:
         *results: Results of `simulate` or `simulate_harq`, `ErrorCurve` objects, or the paths of
-            JSON and CSV files. Or one `Code`, for its protomatrix, or one result of `compare`.
+            JSON and CSV files. Or one `Code`, for its protomatrix, or one result of `compare`
+            or `explore`.
         labels: A legend entry for each curve.
         axis: ``ebn0``, ``esn0`` or ``probability``. By default a binary channel has its
             probability, HARQ has Es/N0, and all else Eb/N0.
@@ -95,5 +96,5 @@ def _curve(result: object) -> ErrorCurve:
         return result
     raise EsrlError(
         f"a {type(result).__name__} is no curve; give results or files as separate arguments, "
-        "and a code or a comparison alone"
+        "and a code, a comparison or an exploration alone"
     )

@@ -2,15 +2,15 @@ import json
 
 import pytest
 
+from esrl import explore, plot
 from esrl.designs.catalog import load_code, load_design
 from esrl.model.support.errors import EsrlError
-from esrl.synth.exploration import mark_front, variants
+from esrl.synth.exploration import on_front, variants
 
 
 def test_the_front_holds_the_points_that_no_other_beats():
     pairs = [(3.0, 10), (3.0, 9), (3.5, 20), (3.6, 20), (None, 99), (3.0, 10)]
-    points = mark_front([{"ebn0_db": db, "speed": speed} for db, speed in pairs], "speed")
-    assert [point["pareto"] for point in points] == [True, False, True, False, False, True]
+    assert on_front(pairs) == [True, False, True, False, False, True]
 
 
 def test_variants_cross_every_setting():
@@ -40,3 +40,6 @@ def test_explore_joins_loss_and_area_and_keeps_its_points(esrl, tmp_path, monkey
     for work in ("_size", "_search"):
         monkeypatch.setattr(f"esrl.synth.exploration.{work}", lambda *_: pytest.fail("not cached"))
     assert esrl(*sweep)[1] == out
+    found = explore(load_design("tiny"), iterations=[2, 6], target_fer=0.1)
+    assert found.to_json() == json.loads(out) and found.points[1].design.iterations == 6
+    assert [text.get_text() for text in plot(found).axes[0].texts] == ["I=2", "I=6"]

@@ -2,8 +2,6 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import replace
-from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -17,10 +15,9 @@ from esrl.model.support.errors import EsrlError
 from esrl.report.tables import COLUMNS
 
 if TYPE_CHECKING:
+    from esrl.api.exploration import Exploration
     from esrl.hw.settings.design import Design
     from esrl.model.codes.code import Code
-
-_KIND, _VERSION = "esrl-exploration", 1
 
 
 def _values(text: str, metavar: str = "N,N") -> Any:
@@ -56,51 +53,36 @@ def explore(
     as_json: JsonOption = False,
 ) -> None:
     """Sweep a design's settings, and find the best trades of coding loss against area."""
-    from esrl.model.link.results import write_csv
-    from esrl.model.support.files import write_json
-    from esrl.model.support.workers import open_workers
-    from esrl.report.curve_plots import FORMATS, save_figure
-    from esrl.report.front_plot import front_figure
-    from esrl.synth import exploration
+    from esrl.api import exploration
 
-    kinds = {path: path.suffix.lower()[1:] for path in out or ()}
-    for path in (path for path in kinds if kinds[path] not in ("json", "csv", *FORMATS)):
-        raise EsrlError(f"--out {path} must end in .json, .csv, .png, .svg or .pdf")
+    for path in out or ():
+        exploration.output_kind(path)
     given = {"lifting_size": lifting_size, "window": window, "iterations": iterations}
     given |= {"pipeline_depth": pipeline_depth, "layer_stages": layer_stages}
-    choices: dict[str, list[Any]] = {"bits": _parse("bits", bits, 3)}
+    choices: dict[str, Any] = {"bits": _parse("bits", bits, 3)}
     choices |= {name: [v for (v,) in _parse(name, text, 1)] for name, text in given.items()}
     base, at_size = _open(design, choices["lifting_size"])
-    rows = common.chosen_rows(base.code, rows, rate) or base.row_counts(base.code)[0]
-    if kinds_of_core := re.findall(r"[^,;\s]+", architecture.lower()):
-        choices["architecture"] = kinds_of_core
-        if rows in base.row_counts(base.code):
-            base = replace(base, codes=base.codes[:1], rows=(rows,))
-    with open_workers(workers) as pool, common.progress_bar() as progress:
-        designs = exploration.variants(base, choices, cache(at_size))
-        options: dict[str, Any] = {"rows": rows, "target_fer": target_fer, "target": target}
-        points = exploration.explore(
+    rows = common.chosen_rows(base.code, rows, rate)
+    with common.progress_bar() as progress:
+        found = exploration.explore(
             base,
-            designs,
-            pool,
-            **options,
+            **choices,
+            architecture=re.findall(r"[^,;\s]+", architecture.lower()),
+            code_at_size=at_size,
+            rows=rows,
+            target_fer=target_fer,
+            target=target,
             liberty=liberty,
             dont_use=dont_use or (),
+            workers=workers,
             progress=progress,
         )
-    summary = {"design": base.name, **options, "points": points}
-    efficiency = exploration.efficiency_key(target)
-    for path, kind in kinds.items():
-        if kind == "json":
-            write_json(path, _KIND, _VERSION, summary)
-        elif kind == "csv":
-            write_csv(path, points)
-        else:
-            save_figure(front_figure(summary, efficiency, COLUMNS[efficiency][0]), path)
+    for path in out or ():
+        found.save(path)
     if as_json:
-        common.print_json(summary)
+        common.print_json(found.to_json())
     else:
-        _print(summary, efficiency)
+        _print(found)
 
 
 def _parse(name: str, text: str, parts: int) -> list[tuple[int, ...]]:
@@ -112,12 +94,11 @@ def _parse(name: str, text: str, parts: int) -> list[tuple[int, ...]]:
     return [tuple(map(int, item.split("/"))) for item in items]
 
 
-def _open(source: str, sizes: list[int]) -> tuple["Design", Callable[[int], "Code"]]:
-    """The design, and its code at another size. A file that needs a size is read for each."""
+def _open(source: str, sizes: list[int]) -> tuple["Design", Callable[[int], "Code"] | None]:
+    """The design, and for a file that needs a size, the way to read it at each."""
     if not (sizes and options_of(source).lifting_rule):
         try:
-            design = common.open_design(source)
-            return design, partial(_at_size, design.code)
+            return common.open_design(source), None
         except EsrlError:
             if not sizes:
                 raise
@@ -125,46 +106,21 @@ def _open(source: str, sizes: list[int]) -> tuple["Design", Callable[[int], "Cod
     return first, lambda size: common.open_design(source, lifting_size=size).code
 
 
-def _at_size(code: "Code", size: int) -> "Code":
-    """The shipped member of the same family, or else the same protograph lifted afresh."""
-    from esrl.designs.catalog import load_code, shipped_codes
-    from esrl.hw.settings.limits import MAX_LIFTING_SIZE
-    from esrl.model.construction.lifting import lift
-
-    family = re.sub(r"-z\d+$", "", code.name)
-    name = f"{family}-z{size}"
-    if size == code.lifting_size:
-        return code
-    if family in ("nr-bg1", "nr-bg2") or name in shipped_codes():
-        member = load_code(name)
-        if member.columns != code.columns:
-            raise EsrlError(f"{code.name} is shortened by a count of bits, so its Z is fixed")
-        return replace(member, punctured=code.punctured, tail_punctured=code.tail_punctured)
-    if not code.coupling_width:
-        raise EsrlError(f"{code.name} has one lifting size; only ESRL codes can be lifted afresh")
-    if not 2 <= size <= MAX_LIFTING_SIZE:
-        raise EsrlError(f"--lifting-size has {size}; use 2 to {MAX_LIFTING_SIZE}")
-    return replace(lift(code, size).code, name=name)
-
-
-def _print(summary: dict[str, Any], efficiency: str) -> None:
+def _print(found: "Exploration") -> None:
     from esrl.report.front_plot import point_labels
+    from esrl.synth.exploration import efficiency_key
 
-    points = summary["points"]
-    size = "gate_equivalents" if summary["target"] == "asic" else "luts"
-    keys = size, "info_bits_per_cycle", efficiency
+    size = "gate_equivalents" if found.target == "asic" else "luts"
+    keys = size, "info_bits_per_cycle", efficiency_key(found.target)
     rows = [
         (
             label,
-            *(
-                "not reached" if p[key] is None else f"{p[key]:.2f}"
-                for key in ("ebn0_db", "loss_db")
-            ),
-            *(format(p[key], COLUMNS[key][1]) for key in keys),
-            "yes" * p["pareto"],
+            *("not reached" if db is None else f"{db:.2f}" for db in (p.ebn0_db, p.loss_db)),
+            *(format(getattr(p, key), COLUMNS[key][1]) for key in keys),
+            "yes" if p.pareto else "",
         )
-        for label, p in zip(point_labels(points), points, strict=True)
+        for label, p in zip(point_labels(found.points), found.points, strict=True)
     ]
     header = "Point", "Eb/N0, dB", "Loss, dB", *(COLUMNS[key][0] for key in keys), "Pareto"
-    title = f"{summary['design']} at {summary['rows']} rows and FER {summary['target_fer']:g}"
+    title = f"{found.design} at {found.rows} rows and FER {found.target_fer:g}"
     common.print_table(header, rows, f"{title}: Eb/N0 is measured, size and speed are estimated")

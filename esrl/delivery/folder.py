@@ -65,9 +65,9 @@ def write_folder(
 ) -> list[Path]:
     """`deliver`, with the RAMs and the scripts of a technology. ``timed_ns`` goes into the SDC."""
     design, core = core.design, with_built_rams(core, technology)
-    if images and not design.programmable:
-        raise EsrlError(f"{design.name} has fixed tables; an image needs programmable = true")
-    tables = _table_images(core, images) if design.programmable else {}
+    if images and not design.loadable:
+        raise EsrlError(f"{design.name} has its tables in ROM; an image needs programmable = true")
+    tables = _table_images(core, images) if design.loadable else {}
     progress("Writing the data sheet and test vectors", None)
     files = _core_files(core, decoder_sheet(core), decoder_vectors(core))
     for plain in other_tops(core, build_encoder(design) if design.encoder else None):

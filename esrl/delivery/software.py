@@ -43,7 +43,7 @@ def _word(stem: str, word: type[Word]) -> str:
 
 def c_header(core: Core) -> str:
     """The fields of both ``tuser`` words; for a programmable core, its registers and a loader."""
-    driver = _driver(core) if core.design.programmable else ""
+    driver = _driver(core) if core.design.loadable else ""
     return fields_header(core, Descriptor, Status, ERROR_MEANINGS, driver)
 
 

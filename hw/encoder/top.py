@@ -79,6 +79,3 @@ def encoder_cycles(design: Design, code: Code) -> int:
     if layout and not is_wired(design, own):
         return layout.cycles(code) + switching
     return wired_cycles(design, code) + switching
-
-
-Encoder = encoder_of

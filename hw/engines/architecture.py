@@ -6,17 +6,16 @@ from functools import cached_property
 import numpy as np
 from amaranth.lib import wiring
 
-from esrl.hw.encoder.top import Encoder, encoder_cycles
+from esrl.hw.encoder.top import encoder_cycles, encoder_of
 from esrl.hw.engines.datapath import controls
 from esrl.hw.engines.layout.geometry import Geometry
 from esrl.hw.engines.layout.registers import register_map
 from esrl.hw.engines.layout.words import CONVERGENCE
-from esrl.hw.engines.schedule.proven import proven_schedule
 from esrl.hw.engines.timing import timeline
 from esrl.hw.engines.top import Decoder, pass_latency
 from esrl.hw.protocol.registers import RegisterMap
 from esrl.hw.rtl.library import Library
-from esrl.hw.seam.architecture import Architecture, Probe, Roles, Span, Tap, Timeline
+from esrl.hw.seam.architecture import Architecture, Probe, Roles, Span, Tap, TappedBits, Timeline
 from esrl.hw.settings.design import Design
 from esrl.hw.verilog.description import leaves
 from esrl.model.codes.code import Code
@@ -51,7 +50,7 @@ class Engines(Architecture):
         return Decoder(self.geometry, library)
 
     def encoder(self, library: Library) -> wiring.Component:
-        return Encoder(self.design, library)
+        return encoder_of(self.design, library)
 
     def encoder_cycles(self, code: Code) -> int:
         return encoder_cycles(self.design, code)
@@ -60,17 +59,18 @@ class Engines(Architecture):
         design = self.design
         return {
             "Engines × lanes": f"{design.engines} × {design.lanes}",
+            "Words a column": self.geometry.fold,
             "Window": f"W = {design.window}, S = {design.step}" if design.window else "none",
             "Pipeline depth": design.pipeline.depth,
             "Input and output under decoding": "yes" if design.double_buffer else "no",
             "Message memory": "one word an edge" if design.edge_messages else "a record a check",
             "HARQ processes": design.harq_processes,
-            "Tables": "loaded over AXI4-Lite" if design.programmable else "fixed",
+            "Tables": "loaded over AXI4-Lite" if design.loadable else "fixed",
         }
 
     @cached_property
     def registers(self) -> RegisterMap | None:
-        return register_map(self.geometry) if self.design.programmable else None
+        return register_map(self.geometry) if self.design.loadable else None
 
     @property
     def scales(self) -> list[int]:
@@ -84,11 +84,11 @@ class Engines(Architecture):
         return timeline(self.geometry, code, frames, iterations)
 
     def iteration_cycles(self, code: Code) -> int:
-        schedule = proven_schedule(code, self.design.pipeline)
-        return round(schedule.period / len(schedule.starts))
+        cycles = self.geometry.schedule(code).cycles(self.design.fold(code.lifting_size))
+        return round(sum(cycles) / len(cycles))
 
     def spans(self, code: Code) -> list[Span]:
-        slots = proven_schedule(code, self.design.pipeline).slots
+        slots = self.geometry.schedule(code).slots
         columns = code.edges["column"].tolist()
         return [
             Span(
@@ -101,7 +101,7 @@ class Engines(Architecture):
     def slowest_iteration(self) -> int:
         # The writes of an iteration end within the next one.
         geometry = self.geometry
-        return 2 * geometry.period + pass_latency(geometry)
+        return 2 * geometry.longest_pass + pass_latency(geometry)
 
     def probe(self, instance: str) -> Probe:
         sequencer, dispatcher = f"{instance}.sequencer", f"{instance}.dispatcher"
@@ -121,7 +121,7 @@ class Engines(Architecture):
 
         return Probe(
             taps=tuple(map(tap, banks)),
-            column_bits=self.geometry.column.width,
+            column_bits=self.geometry.word.width,
             page=f"{dispatcher}.common_write_page",
             done=f"{sequencer}.window_done",
             done_page=f"{sequencer}.window_page",
@@ -133,11 +133,15 @@ class Engines(Architecture):
     def tapped_position(self, window: int, tap: int) -> int:
         return window * (self.design.step or 0) - self.design.history + tap
 
-    def tapped_rotations(self, code: Code, position: int, iterations: int) -> list[int]:
-        # A column is left turned by the shift of the last layer that met it.
+    def tapped_bits(self, code: Code, position: int, iterations: int) -> TappedBits:
+        # A word is left as the last layer that met its column turned it.
         edges = code.edges if position < code.coupling_length else code.tail_edges
         latest = range(max(iterations - max(len(code.plan.passes), 1), 0), iterations)
         rows = [row for at in latest for row, _ in code.plan.steps(at, iterations)]
         in_order = np.concatenate([edges[edges["row"] == row] for row in rows])
         last = dict(zip(in_order["column"].tolist(), in_order["shift"].tolist(), strict=True))
-        return [last[column] for column in range(len(last))]
+        columns = np.arange(len(last))[:, None]
+        shifts = np.array([last[column] for column in range(len(last))])[:, None]
+        bits, fold = np.arange(code.lifting_size), self.design.fold(code.lifting_size)
+        checks = (bits - shifts) % code.lifting_size
+        return TappedBits(columns * self.geometry.fold + bits % fold, checks // fold)

@@ -2,12 +2,13 @@
 
 from types import MappingProxyType
 
-from esrl.hw.encoder.limits import check_encodable
+from esrl.hw.encoder.limits import check_encoder
 from esrl.hw.protocol.interface import STOP_BY_BITS
 from esrl.hw.protocol.packing import ColumnFraming
 from esrl.hw.settings.contract import Contract
-from esrl.hw.settings.design import MESSAGE_MEMORIES
+from esrl.hw.settings.design import MESSAGE_MEMORIES, TABLE_STORES
 from esrl.hw.settings.limits import check_range
+from esrl.hw.settings.pipeline import Pipeline
 from esrl.model.codes.code import Code
 from esrl.model.support.errors import EsrlError
 
@@ -24,11 +25,61 @@ class EnginesContract(Contract):
     def check(self) -> None:
         design = self.design
         check_range("harq_processes", design.harq_processes, 0, MAX_HARQ_PROCESSES)
-        check_range("stream_lanes", design.beat_lanes, 1, design.lanes)
+        self._check_lanes()
+        check_range("stream_lanes", design.beat_lanes, 1, design.lifting_size)
+        self._check_tables()
         self._check_window()
         self._check_message_memory()
         if design.encoder:
-            check_encodable(design.code.pruned(design.row_counts(design.code)[-1]))
+            check_encoder(design)
+
+    def _check_lanes(self) -> None:
+        design = self.design
+        fitting = sorted({d for code in design.codes for d in _divisors(code.lifting_size)})
+        if design.lanes not in fitting:
+            sizes = "the Z of any code" if len(design.codes) > 1 else f"Z = {design.lifting_size}"
+            raise EsrlError(
+                f"lanes = {design.lanes} does not divide {sizes}; "
+                f"use {', '.join(map(str, fitting[:-1]))} or {fitting[-1]}"
+            )
+        if design.folded and design.pipeline.layers_in_flight > Pipeline.layers_in_flight:
+            raise EsrlError(
+                f"layers_in_flight = {design.pipeline.layers_in_flight} cannot go with lanes = "
+                f"{design.lanes}: a folded core writes each layer while it reads the next"
+            )
+
+    def _check_tables(self) -> None:
+        design = self.design
+        if design.tables not in (None, *TABLE_STORES):
+            raise EsrlError(f"tables = {design.tables!r}; use {' or '.join(TABLE_STORES)}")
+        if design.tables not in (None, "rom") and not design.programmable:
+            raise EsrlError(f"tables = {design.tables!r} needs programmable = true")
+
+    def lifting_sizes(self) -> list[int]:
+        """Loadable tables may get any Z whose fold the memories hold. With ROMs, a folded core has
+        no logic for a Z that none of its codes has; 5G NR's are halves of those that it lists."""
+        design = self.design
+        own = {code.lifting_size for code in design.codes}
+        if design.programmable and (design.loadable or not design.folded):
+            most = max(map(design.fold, own))
+            sizes = range(1, design.lifting_size + 1)
+            return [size for size in sizes if design.fold(size) <= most]
+        if design.programmable:
+            for code in design.codes:
+                if code.core_rows is not None:
+                    size = code.lifting_size
+                    own |= {size // d for d in _divisors(size) if d.bit_count() == 1}
+        return sorted(own)
+
+    @property
+    def usual_beat_lanes(self) -> int:
+        """Near the lanes, and a divisor or a multiple of the fold, so that a beat takes a cycle."""
+        design = self.design
+        fold = design.fold(design.lifting_size)
+        quick = [*_divisors(fold), *range(fold, design.lifting_size + 1, fold)]
+        return min(
+            quick, key=lambda width: (max(width / design.lanes, design.lanes / width), -width)
+        )
 
     def _check_window(self) -> None:
         design = self.design
@@ -78,3 +129,7 @@ class EnginesContract(Contract):
 
     def stop_rule(self, early_stop: bool, syndrome: bool) -> str:
         return STOP_BY_BITS[bool(early_stop), bool(syndrome)]
+
+
+def _divisors(number: int) -> list[int]:
+    return [divisor for divisor in range(1, number + 1) if number % divisor == 0]

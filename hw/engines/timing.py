@@ -3,12 +3,14 @@
 Each block is followed from event to event; co-simulation compares the result with the Verilog.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from esrl.hw.engines.control.judge import VERDICT_LATENCY
 from esrl.hw.engines.layout.geometry import Geometry
-from esrl.hw.engines.schedule.proven import proven_schedule
 from esrl.hw.engines.streams.loader import CLOSING_CYCLES, DESCRIPTOR_CYCLES
+from esrl.hw.engines.streams.unfolder import UNFOLD_LATENCY
 from esrl.hw.engines.streams.unloader import UNLOAD_STAGES
 from esrl.hw.engines.top import pass_latency
 from esrl.hw.protocol.packing import output_columns
@@ -19,18 +21,39 @@ from esrl.model.codes.code import Code
 _REACT = 1
 
 
+class _ColumnCycles(NamedTuple):
+    """What one column takes on its way in and out."""
+
+    words: int
+    loading: int  # Cycles to load it, if it is sent.
+    first_beat: int  # Of those, the ones before its first beat is taken.
+    dwell: int  # Cycles for which a word stays in the unloader's last stage, at least.
+    pause: int  # Cycles after its last word in which no other can leave that stage.
+    last_beat: int  # Cycles from there to its last beat.
+
+
+def _column_cycles(geometry: Geometry, lifting_size: int) -> _ColumnCycles:
+    design, folding = geometry.design, geometry.folding
+    if not design.folded:
+        beats = -(-lifting_size // design.beat_lanes)
+        return _ColumnCycles(1, beats, 0, beats, 0, 0)
+    words, pieces = design.fold(lifting_size), folding.pieces(lifting_size)
+    first_beat = min(design.beat_lanes // folding.pace(words).values, pieces) - 1
+    return _ColumnCycles(words, pieces + words, first_beat, 1, pieces, pieces + UNFOLD_LATENCY)
+
+
 def timeline(
     geometry: Geometry, code: Code, frames: int, iterations: int | None = None
 ) -> Timeline:
     """``code`` is the frames' own: pruned, and at their length and lifting size."""
     design = geometry.design
-    schedule = proven_schedule(code, design.pipeline)
-    rounds, further = divmod(iterations or design.iterations, len(schedule.starts))
-    passes = rounds * schedule.period + schedule.starts[further]
+    schedule, column = geometry.schedule(code), _column_cycles(geometry, code.lifting_size)
+    cycles = schedule.cycles(column.words)
+    rounds, further = divmod(iterations or design.iterations, len(cycles))
+    passes = rounds * sum(cycles) + sum(cycles[:further])
     drain = schedule.drains[further - 1]
     latency = pass_latency(geometry)
-    beats = -(-code.lifting_size // design.beat_lanes)
-    unloader = _Unloader(beats)
+    unloader = _Unloader(column)
     starts, ends = [], []
     banks_free, page_free = 0, [0] * geometry.pages
     taken, decoded, judged = -1, -1, -1
@@ -39,8 +62,8 @@ def timeline(
         for number, (arriving, leaving) in enumerate(_window_columns(geometry, code)):
             walk = max(waiting, banks_free) + _REACT
             if number == 0:
-                starts.append(walk + int(np.argmax(arriving)))
-            loaded = walk + int(np.where(arriving, beats, 1).sum())
+                starts.append(walk + int(np.argmax(arriving)) * column.words + column.first_beat)
+            loaded = walk + int(np.where(arriving, column.loading, column.words).sum())
             available = max(loaded + CLOSING_CYCLES, page_free.pop(0))
             # Only the plan's last pass holds the first one's reads beside its own last writes.
             chained = available < decoded and not further
@@ -49,7 +72,7 @@ def timeline(
             judged = decoded + drain + latency + VERDICT_LATENCY
             done, last_beat = unloader.send(judged + _REACT, leaving)
             page_free.append(done + _REACT)
-            read_out = taken + len(schedule.passes[0]) + latency
+            read_out = taken + cycles[0] + latency
             banks_free = (read_out if design.double_buffer else done) + _REACT
             waiting = taken + _REACT
         ends.append(last_beat)
@@ -72,27 +95,49 @@ def _window_columns(geometry: Geometry, code: Code) -> list[tuple[np.ndarray, in
     return result
 
 
-class _Unloader:
-    """Stages that move on together, once the last has sent all the beats of its column."""
+class _Stages(NamedTuple):
+    """The unloader's stages, which move on together once the last can hand its word over.
 
-    def __init__(self, beats: int) -> None:
-        self.beats, self.stages, self.moved, self.idle = beats, [False] * UNLOAD_STAGES, 0, 0
+    ``moved`` is the cycle in which they last did, and ``free`` the first in which the last stage
+    can again. Each of ``words`` is None, or whether the word there ends its column.
+    """
+
+    moved: int = 0
+    free: int = 0
+    words: tuple[bool | None, ...] = (None,) * UNLOAD_STAGES
+
+    def next_move(self, column: _ColumnCycles) -> int:
+        if self.words[-1] is None:
+            return self.moved + 1
+        return max(self.moved + column.dwell, self.free)
+
+    def move(self, column: _ColumnCycles, entering: bool | None) -> "_Stages":
+        moved = self.next_move(column)
+        free = moved + column.pause + 1 if self.words[-1] else self.free
+        return _Stages(moved, free, (entering, *self.words[:-1]))
+
+
+class _Unloader:
+    def __init__(self, column: _ColumnCycles) -> None:
+        self.column, self.stages, self.idle = column, _Stages(), 0
 
     def send(self, ready: int, columns: int) -> tuple[int, int]:
         """The cycles in which a page that is ready is given back, and sends its last beat."""
+        column, stages = self.column, self.stages
         first = max(ready, self.idle) + _REACT
         done = last_beat = first
-        while columns:
-            if not any(self.stages):
-                self.moved = max(self.moved, first - 1)
-            self.moved += self._dwell(self.stages[-1])
-            entering = self.moved >= first
-            self.stages = [entering, *self.stages[:-1]]
-            columns -= entering
-            done = self.moved + self._dwell(self.stages[-1]) + _REACT
-            last_beat = self.moved + sum(map(self._dwell, self.stages))
+        if columns:
+            while (
+                any(word is not None for word in stages.words) and stages.next_move(column) < first
+            ):
+                stages = stages.move(column, None)
+            if all(word is None for word in stages.words):
+                stages = stages._replace(moved=max(stages.moved, first - 1))
+            for number in range(1, columns * column.words + 1):
+                stages = stages.move(column, number % column.words == 0)
+            self.stages, done = stages, stages.next_move(column) + _REACT
+            for _ in range(UNLOAD_STAGES):
+                stages = stages.move(column, None)
+            last_beat = stages.moved + column.last_beat
         self.idle = done + _REACT
         return done, last_beat
-
-    def _dwell(self, occupied: bool) -> int:
-        return self.beats if occupied else 1

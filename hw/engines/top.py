@@ -38,13 +38,13 @@ class Decoder(wiring.Component):
 
     Ports:
         s_axis, m_axis: The frames in and out; `timing.timeline` gives their cycles.
-        s_axil: The registers of a programmable core.
+        s_axil: The registers of a core whose tables can be loaded.
     """
 
     def __init__(self, geometry: Geometry, library: Library) -> None:
         self.geometry, self.library = geometry, library
         members = stream_members(geometry.incoming, geometry.outgoing)
-        if geometry.design.programmable:
+        if geometry.design.loadable:
             members["s_axil"] = In(register_port(geometry))
         super().__init__(members)
 
@@ -65,19 +65,18 @@ class Decoder(wiring.Component):
         sequencer_idle = Signal()
         input_read = Signal()
         tables = _signals(**{name: port.shape for name, port in table_port(geometry).items()})
-        loading = _signals(load=controls.load(geometry), load_data=geometry.incoming.column_bits)
-        unloading = _signals(
-            unload=controls.unload(geometry), unload_data=geometry.outgoing.column_bits
-        )
+        loading = _signals(load=controls.load(geometry), load_data=geometry.word_bits_in)
+        unloading = _signals(unload=controls.unload(geometry), unload_data=geometry.word_bits_out)
         decoding = _signals(
             banks=ArrayLayout(controls.bank(geometry), design.banks),
             common=controls.common(geometry),
             failed=design.banks,
             flipped=design.banks,
         )
-        loaded_codes = Signal(len(design.codes), name="loaded_codes") if design.programmable else 1
-        hold = _signals(hold=1) if design.programmable else {}
-        if design.programmable:
+        loaded_codes = (1 << len(design.codes)) - 1
+        hold = _signals(hold=1) if design.loadable else {}
+        if design.loadable:
+            loaded_codes = Signal(len(design.codes), name="loaded_codes")
             m.submodules.registers = self.library.place(
                 "registers",
                 partial(RegisterBlock, geometry),

@@ -8,7 +8,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from amaranth.lib import wiring
+from numpy.typing import NDArray
 
 from esrl.hw.protocol.registers import RegisterMap
 from esrl.hw.rtl.library import Library
@@ -78,6 +80,14 @@ class Probe:
     starting: str
     idle: str
     working: str
+
+
+@dataclass(frozen=True)
+class TappedBits:
+    """By column of a batch or tail and by bit: the tap's column and the lane of its last write."""
+
+    columns: NDArray[Any]
+    lanes: NDArray[Any]
 
 
 @dataclass(frozen=True)
@@ -195,6 +205,12 @@ class Architecture(ABC):
         """For each column of a batch or tail, the lanes by which its last write is turned, once a
         window has had so many iterations."""
         raise NotImplementedError("only a core with a `Probe` is asked")
+
+    def tapped_bits(self, code: Code, position: int, iterations: int) -> TappedBits:
+        """A core that writes whole columns need only give their `tapped_rotations`."""
+        rotations = np.array(self.tapped_rotations(code, position, iterations))[:, None]
+        lanes = (np.arange(code.lifting_size) - rotations) % code.lifting_size
+        return TappedBits(np.indices(lanes.shape)[0], lanes)
 
     def frame_cycles(self, code: Code, iterations: int | None = None) -> float:
         """Cycles from one frame's first beat in to the next's in steady state."""

@@ -56,6 +56,15 @@ class Contract(ABC):
     def lengths(self, code: Code) -> range:
         """The coupling lengths that a frame of this code may choose."""
 
+    def lifting_sizes(self) -> list[int]:
+        """Every Z that a frame may choose, smallest first."""
+        return [self.design.lifting_size]
+
+    @property
+    def usual_beat_lanes(self) -> int:
+        """The values in a beat, where the design has no ``stream_lanes``."""
+        return self.design.lifting_size
+
     @property
     def fixed_fields(self) -> dict[str, int]:
         """Fields of the descriptor that a frame cannot choose, and their value."""

@@ -19,12 +19,13 @@ from esrl.hw.settings.pipeline import Pipeline
 from esrl.model.codes.code import Code
 from esrl.model.decoding.check_rules import CheckRule, MinSum, check_rule
 from esrl.model.decoding.settings import DecoderSettings, FixedPoint
-from esrl.model.support.arguments import make_typed
+from esrl.model.support.arguments import Derived, make_typed
 from esrl.model.support.errors import EsrlError
 
 # The values of the settings that have only a few.
 LAYER_STAGES, DEFAULT_LAYER_STAGES = range(1, 6), 3
 DMA_BYTES = 4, 8, 16, 32, 64, 128
+TABLE_STORES = "ram", "rom"
 MESSAGE_MEMORIES = "records", "edges"
 
 
@@ -60,14 +61,21 @@ class Design:
     layer_stages: int | None = None
     dma_bytes: int | None = None
     nr_link: bool = False
+    lanes: int = Derived(0)
+    tables: str | None = None
+    design_for_test: bool = False
     single_port: bool = False
     register_file_words: int = 0
 
     def __post_init__(self) -> None:
+        if self.lanes is None:
+            object.__setattr__(self, "lanes", Design.lanes)
         make_typed(self, "check_rule")
         object.__setattr__(self, "check_rule", str(check_rule(self.check_rule)))
         self.contract.refuse(self._changed_settings())
         self._check_codes()
+        if isinstance(self.lanes, Derived):
+            object.__setattr__(self, "lanes", Derived(self.lifting_size))
         object.__setattr__(self, "step", self.settings().step)
         check_range("iterations", self.iterations, 1, MAX_ITERATIONS)
         least_length = max(code.coupling_length for code in self.codes)
@@ -90,7 +98,7 @@ class Design:
             changed.append("layers_in_flight")
         if self.pipeline.first_registers:
             changed.append("first_registers")
-        return changed
+        return [name for name in changed if not isinstance(getattr(self, name, None), Derived)]
 
     def _check_codes(self) -> None:
         if not 1 <= len(self.codes) <= (MAX_CODES if self.programmable else 1):
@@ -161,14 +169,29 @@ class Design:
         return max(code.lifting_size for code in self.codes)
 
     @property
-    def lanes(self) -> int:
-        """The checks that an engine works on at once."""
-        return self.lifting_size
+    def folded(self) -> bool:
+        """Whether a column takes several words, since the core has fewer lanes than Z."""
+        return self.lanes < self.lifting_size
+
+    def fold(self, lifting_size: int) -> int:
+        """The words of a column of that size: the fewest equal parts that fit the lanes."""
+        least = -(-lifting_size // self.lanes)
+        return next(fold for fold in range(least, lifting_size + 1) if lifting_size % fold == 0)
+
+    @cached_property
+    def lifting_sizes(self) -> tuple[int, ...]:
+        """Every Z that a frame may choose, smallest first."""
+        return tuple(self.contract.lifting_sizes())
 
     @property
+    def loadable(self) -> bool:
+        """Whether the tables are RAMs behind a register port."""
+        return self.programmable and self.tables != "rom"
+
+    @cached_property
     def beat_lanes(self) -> int:
         """Values in one beat of either stream."""
-        return self.lanes if self.stream_lanes is None else self.stream_lanes
+        return self.contract.usual_beat_lanes if self.stream_lanes is None else self.stream_lanes
 
     @property
     def output_bits(self) -> int:

@@ -17,6 +17,8 @@ MAX_UNROLLED_EDGES = 1 << 17
 
 _WHY_NOT = {
     "programmable": "its code is in its wiring",
+    "lanes": "it has a check unit for every check",
+    "tables": "its code is in its wiring",
     "window": "it decodes a chain of any length whole",
     "step": "it decodes a chain of any length whole",
     "stream_lanes": "each beat is a whole batch",

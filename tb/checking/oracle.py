@@ -92,7 +92,7 @@ class Oracle:
         self.reset()
 
     def reset(self) -> None:
-        self.load(() if self.design.programmable else self.design.codes)
+        self.load(() if self.design.loadable else self.design.codes)
         self.processes: dict[int, tuple[tuple, int, dict[tuple[int, int], Any]]] = {}
 
     def load(self, codes: Sequence[Code], rows: Sequence[int] | None = None) -> None:
@@ -118,7 +118,7 @@ class Oracle:
             not asked.iterations
             or any(getattr(asked, name) != value for name, value in design.fixed_fields.items())
             or length not in design.lengths(code)
-            or (size > design.lifting_size if design.programmable else size != design.lifting_size)
+            or size not in design.lifting_sizes
             or asked.process >= max(design.harq_processes, 1)
         ):
             return Error.BAD_FIELD

@@ -18,12 +18,14 @@ from esrl.model.codes.code import Code
 class _Map:
     """Where the taps' columns belong in one code.
 
-    By window and tap, ``first`` is the block column of a tap's column 0, and ``count`` the columns
-    that belong to the code. ``lanes`` gives, by block column, the lane that holds each bit.
+    By window and tap, ``first`` numbers a tap's column 0 among all words of the frame, and
+    ``count`` is how many of its columns belong to the code. By block column and bit, ``words`` and
+    ``lanes`` say where each posterior lies.
     """
 
     first: NDArray[Any]
     count: NDArray[Any]
+    words: NDArray[Any]
     lanes: NDArray[Any]
 
 
@@ -50,16 +52,17 @@ class PosteriorLog:
         key = code, iterations if code.plan.passes else 1
         where = self._maps.get(key) or self._maps.setdefault(key, self._map(*key))
         # The last write of a column counts.
-        source = np.full(len(model), -1)
+        source = np.full(where.words.max() + 1, -1)
         for window, cycle in enumerate(islice(windows, len(where.first))):
             start, stop = self.cycles.searchsorted(np.array([cycle, cycle + 1], np.int32))
             taps, columns = self.taps[start:stop], self.columns[start:stop]
             used = np.flatnonzero(columns < where.count[window][taps])
             source[(where.first[window][taps] + columns)[used]] = start + used
-        if source.min() < 0:
-            return f"{_name(code, int(source.argmin()))} was never written"
-        seen = self._values(self.words[source], code.lifting_size).take(where.lanes)
-        return _difference(code, seen, model)
+        missing = (source < 0)[where.words].any(axis=1)
+        if missing.any():
+            return f"{_name(code, int(missing.argmax()))} was never written"
+        values = self._values(self.words[source], self.architecture.design.lanes)
+        return _difference(code, values[where.words, where.lanes], model)
 
     def restart(self, cycle: int) -> None:
         """The frames that follow came after a reset in this cycle."""
@@ -74,16 +77,17 @@ class PosteriorLog:
         return values << 8 - self.bits >> 8 - self.bits
 
     def _map(self, code: Code, iterations: int) -> _Map:
-        architecture, size = self.architecture, code.lifting_size
-        shifts = [architecture.tapped_rotations(code, n, iterations) for n in range(code.positions)]
+        architecture = self.architecture
+        bits = [architecture.tapped_bits(code, n, iterations) for n in range(code.positions)]
         windows = range(len(architecture.design.settings().windows(code)))
         taps = range(self.taps.max(initial=0) + 1)
         positions = np.array([[architecture.tapped_position(w, t) for t in taps] for w in windows])
         positions[(positions < 0) | (positions >= code.positions)] = code.positions
-        counts = np.array([*map(len, shifts), 0])
-        turned = (np.arange(size) - np.concatenate(shifts)[:, None]) % size
-        lanes = turned + size * np.arange(len(turned))[:, None]
-        return _Map((counts.cumsum() - counts)[positions], counts[positions], lanes)
+        counts = np.array([*(each.columns.max() + 1 for each in bits), 0])
+        firsts = counts.cumsum() - counts
+        words = np.concatenate([each.columns + firsts[n] for n, each in enumerate(bits)])
+        lanes = np.concatenate([each.lanes for each in bits])
+        return _Map(firsts[positions], counts[positions], words, lanes)
 
 
 class StreamLog(PosteriorLog):

@@ -76,8 +76,8 @@ class Scenario(Script[Descriptor, Answer]):
         self.oracle.reset()
 
     def load(self, codes: Sequence[Code] | None = None, rows: Sequence[int] | None = None) -> None:
-        """Load a programmable core's tables, once it is idle. A fixed core needs nothing."""
-        if self.design.programmable:
+        """Load a programmable core's tables, once it is idle. One with ROMs needs nothing."""
+        if self.design.loadable:
             codes = codes or self.design.codes
             self.settle()
             self.write(self.registers.image(codes, rows))

@@ -47,11 +47,18 @@ class Traffic:
         self.scenario, self.design, self.rows = scenario, scenario.design, rows
         self.rng = np.random.default_rng(seed)
         self._codewords = defaultdict[Code, list[NDArray[np.uint8]]](list)
-        self.codes = [code for code in self.design.codes if self.row_counts(code)]
+        self.codes = [code for code in self.design.codes if self.chosen_rows(code)]
         if not self.codes:
             raise EsrlError(f"{self.design.name} does not support {rows and rows[0]} rows")
+        if not self.design.loadable:
+            # Codes in ROM keep their numbers, so none can be left out.
+            self.codes = list(self.design.codes)
 
     def row_counts(self, code: Code) -> list[int]:
+        """The rates to send a code at: the chosen ones, or all if it has none of those."""
+        return self.chosen_rows(code) or self.design.row_counts(code)
+
+    def chosen_rows(self, code: Code) -> list[int]:
         return [r for r in self.design.row_counts(code) if self.rows is None or r in self.rows]
 
     def load(self) -> None:
@@ -68,7 +75,8 @@ class Traffic:
         if design.programmable and code.core_rows is not None:
             sizes += [code.lifting_size >> k for k in (1, 2, 3) if code.lifting_size % 2**k == 0]
         if design.programmable:
-            sizes.append(self._choose(range(1, design.lifting_size + 1)))
+            sizes.append(self._choose(design.lifting_sizes))
+        sizes = [size for size in sizes if size in design.lifting_sizes]
         lengths = design.lengths(code)[: 4 * design.engines]
         chosen = {
             "tag": self._choose(range(256)),
@@ -223,7 +231,7 @@ class Traffic:
 
     def register_accesses(self) -> None:
         """A table written during a frame is refused and harms nothing; so are stray addresses."""
-        if not self.design.programmable:
+        if not self.design.loadable:
             return
         scenario, status = self.scenario, REGISTERS["status"].address
         tables = scenario.registers.regions
@@ -266,7 +274,7 @@ class Traffic:
 
     def half_loaded(self) -> None:
         """A write to any one table closes all codes."""
-        if not self.design.programmable:
+        if not self.design.loadable:
             return
         scenario, loaded = self.scenario, REGISTERS["loaded_low"].address
         scenario.settle()
@@ -345,7 +353,7 @@ class Traffic:
 
     def reload(self) -> None:
         """The tables take the codes in another order and with other shifts, and then their own."""
-        if not self.design.programmable:
+        if not self.design.loadable:
             return
         own, scales = self.codes, self.scenario.architecture.scales
         for _ in range(2):

@@ -62,7 +62,7 @@ class CoreDriver:
             kind(AxiStreamBus.from_prefix(dut, prefix), clock, reset, byte_lanes=1)
             for kind, prefix in ((AxiStreamSource, source), (AxiStreamSink, sink))
         )
-        if design.programmable:
+        if design.loadable:
             if not hasattr(dut, f"{registers}_awaddr"):
                 raise EsrlError(f"{dut._path} has no port {registers}_awaddr, for the tables")
             self.registers = AxiLiteMaster(AxiLiteBus.from_prefix(dut, registers), clock, reset)

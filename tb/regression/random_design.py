@@ -26,15 +26,44 @@ _DMA_EVERY = 7
 # One in this many also gives a second design, with a 5G NR receiver and sender.
 _LINK_EVERY = 10
 LINK_LANES = 4, 8
+_SHARE_FOLDED, _MOST_FOLDED_LANES = 0.4, 7
+_SHARE_WITH_ROMS = 0.25
 
 
 def random_design(seed: int) -> Design:
     """The design depends on the seed alone."""
     design = _random_core(seed)
+    if seed % _UNROLLED_EVERY != _UNROLLED_EVERY - 1:
+        design = _perhaps_folded(design, random.Random(f"fold {seed}"))
     if seed % _DMA_EVERY == _DMA_EVERY - 1:
         with suppress(EsrlError):  # A few unrolled cores cannot have one.
             return replace(design, dma_bytes=random.Random(f"dma {seed}").choice(DMA_BYTES))
     return design
+
+
+def _perhaps_folded(design: Design, rng: random.Random) -> Design:
+    """Some programmable cores get ROMs, and some cores of all kinds larger codes to fold."""
+    if design.programmable and rng.random() < _SHARE_WITH_ROMS:
+        design = replace(design, tables="rom")
+    if rng.random() >= _SHARE_FOLDED:
+        return design
+    lanes = rng.randint(1, min(design.lifting_size, _MOST_FOLDED_LANES))
+    size = lanes * rng.choice([2, 2, 3, 4, 5, 6])
+    sizes = [size, *(rng.randint(2, size) for _ in design.codes[1:])]
+    return replace(
+        design,
+        codes=tuple(_lifted(code, z, rng) for code, z in zip(design.codes, sizes, strict=True)),
+        lanes=lanes,
+        stream_lanes=rng.choice([None, 1, 2, rng.randint(1, size)]),
+        pipeline=replace(design.pipeline, layers_in_flight=Pipeline.layers_in_flight),
+    )
+
+
+def _lifted(code: Code, lifting_size: int, rng: random.Random) -> Code:
+    edges, tail_edges = code.edges.copy(), code.tail_edges.copy()
+    for table in (edges, tail_edges):
+        table["shift"] = rng.choices(range(lifting_size), k=len(table))
+    return replace(code, lifting_size=lifting_size, edges=edges, tail_edges=tail_edges)
 
 
 def random_link_design(seed: int) -> Design | None:
@@ -198,6 +227,8 @@ def design_facts(design: Design) -> dict[str, Any]:
         "layer_stages": design.stages,
         "codes": len(design.codes),
         "lifting_size": design.lifting_size,
+        "lanes": design.lanes,
+        "tables": design.tables,
         "coupling_width": design.coupling_width,
         "length": max(code.coupling_length for code in design.codes),
         "channel_bits": fixed.channel_bits,

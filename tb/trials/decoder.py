@@ -83,9 +83,12 @@ def decoder_trial(core: Core, choices: Choices) -> Trial[Verification]:
     pinned = _code_fields(traffic, choices.code) if choices.code else {}
     if length:
         pinned["length"] = length
-    first = traffic.codes[pinned.get("code", 0)]
+    with_rate = next(n for n, code in enumerate(traffic.codes) if traffic.chosen_rows(code))
+    first = traffic.codes[number := pinned.get("code", with_rate)]
     timed = Descriptor(
-        **pinned, rows=traffic.row_counts(first)[0], iterations=core.design.iterations
+        **pinned | {"code": number},
+        rows=traffic.row_counts(first)[0],
+        iterations=core.design.iterations,
     )
     if scenario.oracle.refusal(timed) or (length or 0) > 255:
         lengths = core.design.lengths(first)
@@ -127,7 +130,7 @@ def _code_fields(traffic: Traffic, wanted: Code) -> dict[str, int]:
     """The fields of a descriptor that name a code: one of the design's, or a smaller lifting."""
     size = wanted.lifting_size
     for number, code in enumerate(traffic.codes):
-        if size == code.lifting_size or (size < code.lifting_size and traffic.design.programmable):
+        if size <= code.lifting_size and size in traffic.design.lifting_sizes:
             lifted = frame_code(code, code.rows, 0, size)
             if (
                 lifted.edges.tolist() == wanted.edges.tolist()

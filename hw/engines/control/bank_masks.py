@@ -41,8 +41,9 @@ class BankMasks(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m, geometry, design, read = Module(), self.geometry, self.design, self.read
         context, every = read.context, Const((1 << design.banks) - 1)
-        depths = map(geometry.bank_columns, range(design.history))
-        stored = Cat(depth == geometry.columns or read.batch.column < depth for depth in depths)
+        depths = map(geometry.bank_words, range(design.history))
+        whole = geometry.columns * geometry.fold
+        stored = Cat(depth == whole or read.batch.column < depth for depth in depths)
         batches = context.batches & Cat(stored, every[: design.engines])
         entering = Mux(context.first_window, every, every << first_entering(geometry))
         unheard = mask(self._across(self.fresh, 1), ~read.repeat.any())

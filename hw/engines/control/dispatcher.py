@@ -134,22 +134,22 @@ class Dispatcher(wiring.Component):
     def _turn(self, m: Module, arrival: Stage, masks: BankMasks) -> None:
         """The rotate stage: how far each bank turns its column."""
         geometry, design, context = self.geometry, self.design, self.read.context
+        lanes = geometry.folding.lanes(context.folding, context.lifting_size)
+        columns = {"batch": geometry.columns, "tail": geometry.rows}
         halves = [
             add_part(
                 m,
                 f"{half}_turns",
-                Turns(
-                    geometry, self.library, geometry.rows if half == "tail" else geometry.columns
-                ),
+                Turns(geometry, self.library, columns[half] * geometry.fold),
                 read=self.read[half],
                 first_pass=context.first_pass,
                 checking=context.checking,
-                lifting_size=context.lifting_size,
+                lanes=lanes,
             )
             for half in geometry.halves
         ]
         rotate = design.pipeline.rotate_stage
-        size = arrival.at(rotate, context.lifting_size)
+        size = arrival.at(rotate, lanes)
         tails, fresh, uses = (
             arrival.at(0, bits) for bits in (masks.tails, masks.fresh, masks.uses)
         )

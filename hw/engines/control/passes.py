@@ -84,7 +84,7 @@ class PassCounter(wiring.Component):
         with m.If(self.start):
             kept = "rate", "edges", "early_stop", "syndrome", "first_window", "tails"
             m.d.sync += [page.eq(self.page), *(job[name].eq(offered[name]) for name in kept)]
-            for name in ("batches", "lifting_size", "last_window"):
+            for name in ("batches", "lifting_size", "folding", "last_window"):
                 m.d.sync += job.result[name].eq(offered.result[name])
         unchecked = named(m, "unchecked", job.syndrome & ~checking)
         partial = self._follow_programs(m, job, checking)
@@ -108,7 +108,7 @@ class PassCounter(wiring.Component):
         geometry, layout = self.geometry, entries.pass_entry(self.geometry)
         address, cycle = (
             state(len(self.address), "program_counter"),
-            state(layout["period"].shape, "cycle"),
+            state(range(geometry.longest_pass + 1), "cycle"),
         )
         first, offered = (
             layout(rate.as_value()[: layout.size]) for rate in (job.rate, self.offered.rate)
@@ -122,7 +122,7 @@ class PassCounter(wiring.Component):
                 m.d.sync += [present.eq(following), drain.eq(Mux(checking, 1, present.drain))]
         last_cycle = state(1, "at_last_cycle")
         m.d.sync += [address.eq(address + 1), cycle.eq(cycle + 1)]
-        m.d.sync += last_cycle.eq(cycle + 1 == present.period)
+        m.d.sync += last_cycle.eq(self._ends_next(m, job, present, cycle))
         with m.If(self.rewind):
             m.d.sync += [address.eq(layout(following).program), cycle.eq(1), last_cycle.eq(0)]
         m.d.comb += [
@@ -133,6 +133,15 @@ class PassCounter(wiring.Component):
             self.wraps.eq(present.wraps | checking if geometry.sequenced else 1),
         ]
         return present.partial if geometry.sequenced else Const(0)
+
+    def _ends_next(self, m: Module, job: View, present: View, cycle: Value) -> Value:
+        """Whether the next cycle is the pass's last."""
+        if not self.geometry.design.folded:
+            return cycle + 1 == present.period
+        repeats = self.geometry.folding.last_word(job.result.folding) * present.slots
+        # In a pass's first cycle, this register still holds the length of the pass before.
+        length = delayed(m, "pass_cycles", resized(present.period + repeats, len(cycle)))
+        return (cycle + 1 == length) & ~self.first_cycle
 
     def _next_pass(self, m: Module, job: View, first: View) -> Value:
         """The entry of the pass that is next in the plan, or the first for a checking pass."""
@@ -168,5 +177,6 @@ class PassCounter(wiring.Component):
             context.batches.eq(job.result.batches),
             context.tails.eq(job.tails),
             context.lifting_size.eq(job.result.lifting_size),
+            context.folding.eq(job.result.folding),
             context.edges.eq(job.edges),
         ]

@@ -1,4 +1,4 @@
-"""Places a table: a ROM in a fixed core, a RAM behind the registers in a programmable one."""
+"""Places a table: a ROM, or a RAM behind the registers if the tables can be loaded."""
 
 from functools import cache
 
@@ -25,7 +25,7 @@ def table_write_layout(geometry: Geometry) -> StructLayout:
 
 def table_port(geometry: Geometry) -> dict[str, wiring.Member]:
     """The port that a block with tables needs."""
-    return {"table_write": In(table_write_layout(geometry))} if geometry.design.programmable else {}
+    return {"table_write": In(table_write_layout(geometry))} if geometry.design.loadable else {}
 
 
 class TableReader(wiring.Component):
@@ -40,7 +40,7 @@ class TableReader(wiring.Component):
         width, depth = shapes[name]
         address = resized(address, index_shape(depth))
         port = {"read_enable": enable, "read_address": address, "read_data": word}
-        if self.geometry.design.programmable:
+        if self.geometry.design.loadable:
             write = self.table_write
             table = self.library.ram(
                 "tables",

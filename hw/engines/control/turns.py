@@ -17,7 +17,7 @@ class Turns(wiring.Component):
     """All banks hold a column in one rotation, so a table of ``columns`` words remembers it.
 
     Ports:
-        read, first_pass, checking, lifting_size: A read of the batches or tails, and its context.
+        read, first_pass, checking, lanes: A read of the batches or tails, and its context.
         turn: Its shift less the column's last, `TURN_LATENCY` cycles later.
         fresh_turn: The same for a bank that was just loaded, where a first read finds no rotation.
     """
@@ -29,14 +29,14 @@ class Turns(wiring.Component):
                 "read": In(words.half_read(geometry)),
                 "first_pass": In(1),
                 "checking": In(1),
-                "lifting_size": In(geometry.lifting_size),
+                "lanes": In(geometry.folding.lane_count),
                 "turn": Out(geometry.shift),
                 "fresh_turn": Out(geometry.shift),
             }
         )
 
     def elaborate(self, platform: object) -> Module:
-        m, design, address = Module(), self.geometry.design, index_shape(self.columns)
+        m, address = Module(), index_shape(self.columns)
         late = delayed(m, "late", self.read, reset=True)
         previous = Signal(self.geometry.shift)
         m.submodules.rotations = self.library.ram(
@@ -51,11 +51,8 @@ class Turns(wiring.Component):
         )
         # The memory answers late in its cycle, so both differences are taken at once, and the
         # choice between them waits for the next.
-        size, shift = (
-            self.lifting_size if design.programmable else design.lanes,
-            self.geometry.shift,
-        )
-        lap_on = delayed(m, "lap_on", resized(self.read.shift + size, shift))
+        shift = self.geometry.shift
+        lap_on = delayed(m, "lap_on", resized(self.read.shift + self.lanes, shift))
         difference = delayed(m, "difference", late.shift - previous)
         wrapped = delayed(m, "wrapped", resized(lap_on - previous, shift))
         unturned = delayed(

@@ -41,9 +41,9 @@ class Datapath(wiring.Component):
                 "failed": Out(design.banks),
                 "flipped": Out(design.banks),
                 "load": In(controls.load(geometry)),
-                "load_data": In(geometry.incoming.column_bits),
+                "load_data": In(geometry.word_bits_in),
                 "unload": In(controls.unload(geometry)),
-                "unload_data": Out(geometry.outgoing.column_bits),
+                "unload_data": Out(geometry.word_bits_out),
             }
         )
 
@@ -107,7 +107,7 @@ class Datapath(wiring.Component):
         """Place the memories on a bank's variable side, and return what it offers to unload."""
         m, geometry, design, common = self.m, self.geometry, self.design, self.common
         nets, bank, unload = self.nets[b], self.banks[b], self.unload
-        columns, results = geometry.bank_columns(b), geometry.result_columns(b)
+        columns, results = geometry.bank_words(b), geometry.result_words(b)
         self._at_common_address(
             "queue", b, geometry.queue_depth, (nets["dequeue"], nets["enqueue"])
         )
@@ -166,7 +166,7 @@ class Datapath(wiring.Component):
             read = self._access(f"posterior_read_{b}", enables[0], read.address)
             write = self._access(f"posterior_write_{b}", enables[1], write.address)
         data = stored, nets["write_data"]
-        self._ram("posterior", b, geometry.bank_columns(b), read, write, data)
+        self._ram("posterior", b, geometry.bank_words(b), read, write, data)
 
     def _at_common_address(self, role: str, b: int, depth: int, data: tuple[Value, Value]) -> None:
         read, write = (
@@ -183,10 +183,11 @@ class Datapath(wiring.Component):
                 for port in ("message_read", "message_write")
             )
             data = nets["old_message"], nets["new_message"]
-            self._ram("message", b, geometry.bank_edges(b), read, write, data)
+            self._ram("message", b, geometry.bank_messages(b), read, write, data)
             return
-        for role, depth in (("record", geometry.rows), ("sign", geometry.slots)):
-            self._at_common_address(role, b, depth, (nets[f"old_{role}"], nets[f"new_{role}"]))
+        for role, count in (("record", geometry.rows), ("sign", geometry.slots)):
+            data = nets[f"old_{role}"], nets[f"new_{role}"]
+            self._at_common_address(role, b, count * geometry.fold, data)
 
     def _tail_memories(self) -> None:
         common, banks = self.common, list(zip(self.nets, self.banks, strict=True))
@@ -200,9 +201,8 @@ class Datapath(wiring.Component):
             write = self._access(
                 f"tail_{tail}_write", Cat(writers).any(), common.tail_write.address
             )
-            self._ram(
-                "tail", tail, self.geometry.rows, common.tail_read, write, (word, reduce(or_, data))
-            )
+            depth = self.geometry.rows * self.geometry.fold
+            self._ram("tail", tail, depth, common.tail_read, write, (word, reduce(or_, data)))
         for nets, bank in banks:
             word = words[0]
             for tail, other in enumerate(words[1:], 1):

@@ -28,7 +28,7 @@ def fetch(geometry: Geometry) -> StructLayout:
             "from_moved": int(bool(design.window)),
             "from_tail": int(geometry.shared_tails),
             "amount": geometry.shift,
-            "size": geometry.lifting_size if design.programmable else 0,
+            "size": geometry.folding.lane_count if geometry.folding.lanes_vary else 0,
             "clocks": _clocks(geometry, ["fetched", "half_rotated", "rotated"]),
         }
     )
@@ -48,7 +48,7 @@ def lanes(geometry: Geometry) -> StructLayout:
             "compare_index": index,
             "compare_active": 1,
             "compare_restart": 1,
-            "compare_keep": geometry.design.pipeline.layers_in_flight,
+            "compare_keep": geometry.holds,
             "select_hold": hold,
             "select_index": index,
             "select_spread": spread,
@@ -77,7 +77,7 @@ def bank(geometry: Geometry) -> StructLayout:
 
     ``recall`` comes with ``posterior_read``, and ``keep`` with ``write``; see `Bypass`.
     """
-    column, tails = access(geometry.column), geometry.design.coupling_width
+    column, tails = access(geometry.word), geometry.design.coupling_width
     return StructLayout(
         {
             "posterior_read": column,
@@ -117,11 +117,11 @@ def common(geometry: Geometry) -> StructLayout:
 
 def load(geometry: Geometry) -> StructLayout:
     """Where an input column goes: a mask of banks, and the column."""
-    return StructLayout({"banks": geometry.design.banks, "column": geometry.column})
+    return StructLayout({"banks": geometry.design.banks, "column": geometry.word})
 
 
 def unload(geometry: Geometry) -> StructLayout:
     """A column to send out. Under ``advance``, its data follows a cycle later."""
     return StructLayout(
-        {"advance": 1, "banks": geometry.design.banks, "column": geometry.column, "page": 1}
+        {"advance": 1, "banks": geometry.design.banks, "column": geometry.word, "page": 1}
     )

@@ -53,7 +53,7 @@ class Aligner(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         design = self.geometry.design
-        has = design.pipeline.has
+        has, lanes_vary = design.pipeline.has, self.geometry.folding.lanes_vary
         column = self.stored
         if design.window:
             column = Mux(self.fetch.from_moved, self.moved, column)
@@ -68,13 +68,13 @@ class Aligner(wiring.Component):
                 self.library,
                 design.lanes,
                 design.fixed_point.posterior_bits,
-                variable=design.programmable,
+                variable=lanes_vary,
                 halfway=has("half_rotated"),
             ),
             word=delayed(m, "fetched", column, has("fetched"), domain=self._domain(m, "fetched")),
             amount=self.fetch.amount,
             rotated=turned,
-            **({"size": self.fetch.size} if design.programmable else {}),
+            **({"size": self.fetch.size} if lanes_vary else {}),
         )
         m.submodules.shifter = DomainRenamer(self._domain(m, "half_rotated"))(shifter)
         domain = self._domain(m, "rotated")
@@ -162,7 +162,7 @@ def engine_members(geometry: Geometry, checks: bool) -> dict[str, wiring.Member]
 
 
 class Engine(wiring.Component):
-    """An `Aligner` and Z lanes, in groups.
+    """An `Aligner` and the lanes, in groups.
 
     Ports:
         write_data, decisions: The updated column and its signs, in the write stage.

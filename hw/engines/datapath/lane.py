@@ -42,7 +42,7 @@ def lane_members(geometry: Geometry, checks: bool) -> dict[str, wiring.Member]:
 
 def gated_registers(geometry: Geometry, checks: bool) -> list[str]:
     """The registers that have a clock of their own, on the port ``<register>_clk``."""
-    holds = geometry.design.pipeline.layers_in_flight * (checks and geometry.design.clock_gating)
+    holds = geometry.holds if checks and geometry.design.clock_gating else 0
     return [*controls.lane_clocks(geometry, checks).members, *(f"hold_{n}" for n in range(holds))]
 
 

@@ -7,23 +7,44 @@ from esrl.hw.rtl.wires import index_shape
 
 
 def edge_entry(geometry: Geometry) -> StructLayout:
+    """A folded core of one Z stores a shift s as the turn s div f and the ``offset`` s mod f."""
+    fields = {"shift": geometry.stored_shift, "column": geometry.column, "spread": geometry.spread}
+    if geometry.design.folded and not geometry.folding.sizes_vary:
+        fields["offset"] = geometry.folding.word
+    return StructLayout(fields)
+
+
+def edge_read(geometry: Geometry, half: str) -> StructLayout:
+    """``first`` marks a column's first read since the first pass of a program began."""
+    return StructLayout({"valid": 1, "first": 1, "edge": index_shape(geometry.most_edges[half])})
+
+
+def read_entry(geometry: Geometry) -> StructLayout:
+    """The edges of one slot."""
+    return StructLayout({half: edge_read(geometry, half) for half in geometry.halves})
+
+
+def step_entry(geometry: Geometry) -> StructLayout:
+    """One visit of a layer: where its reads start, and in which cycles they and the visit end."""
     return StructLayout(
-        {"shift": geometry.shift, "column": geometry.column, "spread": geometry.spread}
+        {
+            "reads": index_shape(geometry.read_words),
+            "last_slot": geometry.index,
+            "last_cycle": index_shape(geometry.step_cycles),
+            "scale": geometry.scale,
+            "repeat": int(geometry.sequenced),
+        }
     )
 
 
 def instruction(geometry: Geometry) -> StructLayout:
     """One cycle of a program: a read, and the write of some earlier read.
 
-    ``first`` marks a column's first read of an iteration, ``last`` the end of a layer, and
-    ``wrapped`` a write that belongs to the iteration before. In a plan with passes, ``first`` and
-    ``repeat``, a layer whose row has run before, count from the start of the first pass.
+    ``last`` marks the end of a layer, and ``wrapped`` a write that belongs to the iteration before.
+    In a plan with passes, ``repeat`` marks a layer whose row has run since the first pass began.
     """
     queue = geometry.queue_entry
-    read = {
-        half: StructLayout({"valid": 1, "first": 1, "edge": index_shape(geometry.most_edges[half])})
-        for half in geometry.halves
-    }
+    read = dict(read_entry(geometry).members)
     layer = {"last": 1, "scale": geometry.scale, "queue": queue}
     return StructLayout(
         {
@@ -46,12 +67,13 @@ def common_scale(geometry: Geometry) -> StructLayout:
 
 def pass_entry(geometry: Geometry) -> StructLayout:
     """Where the program of one pass lies. In a plan with passes, a ``partial`` one lacks a row,
-    and after one that ``wraps`` comes the first again."""
+    and after one that ``wraps`` comes the first again. A folded core adds the pass's ``slots`` to
+    its period for each word of a column after the first."""
     cycles = range(geometry.period + 1)
     flags = {"partial": 1, "wraps": 1} if geometry.sequenced else {}
-    return StructLayout(
-        {"program": index_shape(geometry.program_words), "period": cycles, "drain": cycles, **flags}
-    )
+    slots = {"slots": cycles} if geometry.design.folded else {}
+    program = index_shape(geometry.program_words)
+    return StructLayout({"program": program, "period": cycles, "drain": cycles, **flags, **slots})
 
 
 def rate_entry(geometry: Geometry) -> StructLayout:

@@ -1,24 +1,52 @@
 """Every size that follows from a design."""
 
 from collections import Counter
+from dataclasses import replace
 
 from amaranth import Shape
 
+from esrl.hw.engines.layout.folding import Folding
 from esrl.hw.engines.schedule.bypass import BYPASS_REGISTERS
+from esrl.hw.engines.schedule.in_order import ring_depth
 from esrl.hw.engines.schedule.proven import proven_schedule, structure
+from esrl.hw.engines.schedule.schedule import Schedule
+from esrl.hw.engines.schedule.steps import SteppedProgram
 from esrl.hw.protocol.packing import output_columns
 from esrl.hw.rtl.streams import BeatFormat
 from esrl.hw.rtl.wires import index_shape
 from esrl.hw.settings.design import Design
+from esrl.model.codes.code import Code
 
 
 class Geometry:
-    """The capacity of a core: the largest of each dimension over all its codes and rates."""
+    """The capacity of a core: the largest of each dimension over all its codes and rates.
+
+    Tables count in columns, rows and edges. Memories count in words, of which each of those has
+    ``fold``; behind the fetcher, a "column" is the address of such a word.
+    """
 
     def __init__(self, design: Design) -> None:
-        self.design = design
+        self.design, self.folding = design, Folding(design)
+        self.fold = self.folding.most
+        self.holds = 1 if design.folded else design.pipeline.layers_in_flight
+        self.sequenced = design.has_passes
+        self.stepped = design.folded
+        self.pages = 2 if design.double_buffer else 1
+        # The plan for them is a table beside the instructions of a fixed core's one pass.
+        plain = not (design.programmable or self.sequenced or self.stepped)
+        self.bypasses = BYPASS_REGISTERS if design.clock_gating and plain else 0
         members = [code.pruned(rows) for code in design.codes for rows in design.row_counts(code)]
-        schedules = {structure(code): proven_schedule(code, design.pipeline) for code in members}
+        self._measure_codes(members)
+        self._measure_programs(list({structure(code): code for code in members}.values()))
+        self._choose_shapes()
+
+    def schedule(self, code: Code) -> Schedule:
+        """That of a pruned code on this core. A folded core runs each of its layers many times."""
+        pipeline = replace(self.design.pipeline, layers_in_flight=self.holds)
+        return proven_schedule(code, pipeline, in_order=self.design.folded)
+
+    def _measure_codes(self, members: list[Code]) -> None:
+        design = self.design
         largest = [code.pruned(design.row_counts(code)[-1]) for code in design.codes]
         self.rows = max(code.rows for code in members)
         self.columns = max(code.columns for code in members)
@@ -26,16 +54,6 @@ class Geometry:
         self.scales = sorted({scale for code in members for scale in code.plan.used_scales})
         self.first_scales = int(any(code.plan.first_scale for code in members))
         self.last_scales = max(len(code.plan.last_scales) for code in members)
-        self.slots = max(len(schedule.slots) for schedule in schedules.values())
-        self.period = max(len(p) for schedule in schedules.values() for p in schedule.passes)
-        self.passes = max(len(schedule.starts) for schedule in schedules.values())
-        self.sequenced = design.has_passes
-        self.queue_depth = max(schedule.queue_depth for schedule in schedules.values())
-        self.degree = max(
-            max(Counter(slot.layer for slot in schedule.slots).values())
-            for schedule in schedules.values()
-        )
-        self.program_words = sum(schedule.period for schedule in schedules.values())
         self.rate_words = sum(code.rows + 1 for code in largest)
         self.edge_words = sum(len(code.edges) for code in largest)
         self.tail_edge_words = sum(len(code.tail_edges) for code in largest)
@@ -43,27 +61,47 @@ class Geometry:
             "batch": max(len(code.edges) for code in largest),
             "tail": max(len(code.tail_edges) for code in largest),
         }
-        self.pages = 2 if design.double_buffer else 1
-        # The plan for them is a table that the images of a programmable core do not have.
-        self.bypasses = BYPASS_REGISTERS * (
-            design.clock_gating and not (design.programmable or self.sequenced)
-        )
 
-        self.column = index_shape(self.columns)
-        self.layer = index_shape(self.rows)
+    def _measure_programs(self, codes: list[Code]) -> None:
+        schedules = [self.schedule(code) for code in codes]
+        self.slots = max(len(schedule.slots) for schedule in schedules)
+        self.period = max(len(cycles) for schedule in schedules for cycles in schedule.passes)
+        self.longest_pass = max(max(schedule.cycles(self.fold)) for schedule in schedules)
+        self.passes = max(len(schedule.starts) for schedule in schedules)
+        self.degree = max(
+            max(Counter(slot.layer for slot in schedule.slots).values()) for schedule in schedules
+        )
+        self.queue_depth = max(schedule.queue_depth for schedule in schedules)
+        self.program_words = sum(schedule.period for schedule in schedules)
+        if self.stepped:
+            program = SteppedProgram()
+            for code, schedule in zip(codes, schedules, strict=True):
+                program.add(code, schedule)
+            self.program_words, self.read_words = len(program.steps), len(program.reads.items)
+            self.step_cycles = max(step.cycles for step in program.steps)
+            self.queue_depth = ring_depth(self.degree, self.design.pipeline)
+
+    def _choose_shapes(self) -> None:
+        design, fold, sizes_vary = self.design, self.fold, self.folding.sizes_vary
+        self.column, self.row = index_shape(self.columns), index_shape(self.rows)
+        self.word = index_shape(self.columns * fold)
+        self.layer = index_shape(self.rows * fold)
         self.index = index_shape(self.degree)
-        self.slot = index_shape(self.slots)
-        self.edge = Shape.cast(range(max(2, *self.most_edges.values()) * design.edge_messages))
+        self.slot = index_shape(self.slots * fold)
+        messages = index_shape(max(self.most_edges.values()) * fold)
+        self.edge = messages if design.edge_messages else Shape(0)
         self.queue_entry = index_shape(self.queue_depth)
         self.shift = index_shape(design.lanes)
-        self.lifting_size = Shape.cast(range(design.lanes + 1))
+        self.stored_shift = index_shape(design.lifting_size) if sizes_vary else self.shift
+        self.lifting_size = Shape.cast(range(design.lifting_size + 1))
         self.spread = Shape.cast(range(design.coupling_width + 1))
-        self.hold = Shape.cast(range(design.pipeline.layers_in_flight))
+        self.hold = Shape.cast(range(self.holds))
         self.scale = Shape.cast(range(len(self.scales)))
 
+        widths = design.fixed_point.channel_bits, design.output_bits
+        self.word_bits_in, self.word_bits_out = (design.lanes * bits for bits in widths)
         self.incoming, self.outgoing = (
-            BeatFormat(design.lanes, design.beat_lanes, bits, design.programmable)
-            for bits in (design.fixed_point.channel_bits, design.output_bits)
+            BeatFormat(design.lifting_size, design.beat_lanes, bits, sizes_vary) for bits in widths
         )
 
     @property
@@ -84,27 +122,26 @@ class Geometry:
         design = self.design
         return not (design.window or design.programmable) and bank >= design.code.coupling_length
 
-    def bank_columns(self, bank: int) -> int:
-        """Columns that a bank stores. Behind the window, only those that reach into it matter."""
+    def bank_words(self, bank: int) -> int:
+        """Words that a bank stores. Behind the window, only columns that reach into it matter."""
+        columns = self.rows if self.always_tail(bank) else self.columns
         if bank < self.design.history and not (self.design.soft_output or self.design.programmable):
             edges = self.design.code.edges
             reaching = edges["column"][edges["spread"] > 0] + 1
-            return min(int(reaching.max(initial=self.info_columns)), self.columns)
-        return self.rows if self.always_tail(bank) else self.columns
+            columns = min(int(reaching.max(initial=self.info_columns)), self.columns)
+        return columns * self.fold
 
-    def bank_edges(self, bank: int) -> int:
-        """Edges whose messages a bank may have to store."""
-        if self.always_tail(bank):
-            return self.most_edges["tail"]
-        return (
-            max(self.most_edges.values()) if self.design.programmable else self.most_edges["batch"]
-        )
+    def bank_messages(self, bank: int) -> int:
+        """Words of edges' messages that a bank may have to store."""
+        if self.design.programmable:
+            return max(self.most_edges.values()) * self.fold
+        return self.most_edges["tail" if self.always_tail(bank) else "batch"] * self.fold
 
-    def result_columns(self, bank: int) -> int:
-        """Columns of a bank that can be sent out."""
+    def result_words(self, bank: int) -> int:
+        """Words of a bank that can be sent out."""
         if self.design.soft_output:
-            return self.bank_columns(bank)
-        return 0 if self.always_tail(bank) else self.info_columns
+            return self.bank_words(bank)
+        return 0 if self.always_tail(bank) else self.info_columns * self.fold
 
     @property
     def halves(self) -> dict[str, int]:

@@ -47,14 +47,23 @@ def image_writes(geometry: Geometry, tables: Tables) -> Iterator[tuple[int, int]
 def layout_hash(geometry: Geometry) -> int:
     """Differs between cores whose table images are not interchangeable."""
     design = geometry.design
-    layouts = entries.code_entry, entries.rate_entry, entries.instruction, entries.edge_entry
+    program = (
+        [entries.step_entry, entries.read_entry] if geometry.stepped else [entries.instruction]
+    )
+    layouts = entries.code_entry, entries.rate_entry, *program, entries.edge_entry
     facts = (
         [_flat(layout(geometry)) for layout in layouts],
         regions(geometry),
         geometry.scales,
-        design.pipeline,
     )
-    return zlib.crc32(repr(facts).encode())
+    # Released cores hashed exactly this text, so a later setting adds to it only where it is used.
+    pipeline = design.pipeline
+    parts = [*map(repr, facts)]
+    parts.append(f"Pipeline(depth={pipeline.depth}, layers_in_flight={pipeline.layers_in_flight})")
+    parts += pipeline.first_registers
+    if design.folded:
+        parts.append(f"lanes={design.lanes}")
+    return zlib.crc32(f"({', '.join(parts)})".encode())
 
 
 def _flat(shape: ShapeLike) -> object:

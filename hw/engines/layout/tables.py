@@ -6,11 +6,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from amaranth.lib.data import Layout
+from numpy.typing import NDArray
 
 from esrl.hw.engines.layout import entries
 from esrl.hw.engines.layout.geometry import Geometry
-from esrl.hw.engines.schedule.proven import proven_bypass, proven_schedule, structure
+from esrl.hw.engines.schedule.in_order import ring_depth
+from esrl.hw.engines.schedule.proven import proven_bypass, structure
 from esrl.hw.engines.schedule.schedule import scheduled_passes
+from esrl.hw.engines.schedule.steps import Read, SteppedProgram, visits
 from esrl.hw.protocol.packing import output_columns
 from esrl.hw.settings.limits import check_buildable
 from esrl.model.codes.code import Code
@@ -24,6 +27,8 @@ class Tables:
     codes: list[int] = field(default_factory=list)
     rates: list[int] = field(default_factory=list)
     program: list[int] = field(default_factory=list)
+    steps: list[int] = field(default_factory=list)
+    reads: list[int] = field(default_factory=list)
     batch_edges: list[int] = field(default_factory=list)
     tail_edges: list[int] = field(default_factory=list)
     hints: list[int] = field(default_factory=list)
@@ -32,10 +37,17 @@ class Tables:
 def table_shapes(geometry: Geometry) -> dict[str, tuple[int, int]]:
     """Bits a word and words, for each table that the core has."""
     hint_bits = entries.hint(geometry).size
+    if geometry.stepped:
+        program = {
+            "steps": (entries.step_entry(geometry).size, geometry.program_words),
+            "reads": (entries.read_entry(geometry).size, geometry.read_words),
+        }
+    else:
+        program = {"program": (entries.instruction(geometry).size, geometry.program_words)}
     return {
         "codes": (entries.code_entry(geometry).size, len(geometry.design.codes)),
         "rates": (entries.rate_entry(geometry).size, geometry.rate_words),
-        "program": (entries.instruction(geometry).size, geometry.program_words),
+        **program,
         **{
             f"{half}_edges": (entries.edge_entry(geometry).size, n)
             for half, n in geometry.halves.items()
@@ -49,8 +61,8 @@ def build_tables(
 ) -> Tables:
     """Tables for the design's codes, or for others that fit; ``rows`` narrows the rates."""
     design, tables = geometry.design, Tables()
-    placed: dict[tuple, int] = {}
-    edge_entry = entries.edge_entry(geometry)
+    placed: dict[tuple, list[int]] = {}
+    stepped = SteppedProgram()
     for code in design.codes if codes is None else codes:
         check_buildable(code)
         members = [code.pruned(r) for r in design.row_counts(code) if rows is None or r in rows]
@@ -62,10 +74,7 @@ def build_tables(
         for half, edges in _halves(members[-1]).items():
             table = getattr(tables, f"{half}_edges")
             bases[half] = len(table)
-            table += [
-                _pack(edge_entry, {"column": column, "spread": spread, "shift": shift})
-                for _, column, spread, shift in edges.tolist()
-            ]
+            table += _edges(geometry, edges)
         entry: dict[str, Any] = {
             "lifting_size": code.lifting_size,
             "length": code.coupling_length,
@@ -81,12 +90,15 @@ def build_tables(
         tables.codes.append(_pack(entries.code_entry(geometry), entry))
         tables.rates += [0] * (members[-1].rows + 1)
         for member in members:
-            if structure(member) not in placed:
-                placed[structure(member)] = len(tables.program)
-                tables.program += _program(geometry, member)
-                tables.hints += _hints(geometry, member) if geometry.bypasses else []
-            rate = _rate(geometry, member, placed[structure(member)])
+            if (key := structure(member)) not in placed:
+                if geometry.stepped:
+                    placed[key] = stepped.add(member, geometry.schedule(member))
+                else:
+                    placed[key] = _add_instructions(geometry, tables, member)
+            rate = _rate(geometry, member, placed[key])
             tables.rates[entry["rates"] + member.rows] = _pack(entries.rate_entry(geometry), rate)
+    if geometry.stepped:
+        _pack_steps(geometry, tables, stepped)
     shapes = table_shapes(geometry)
     for name, words in vars(tables).items():
         if len(words) > (room := shapes.get(name, (0, 0))[1]):
@@ -99,9 +111,16 @@ def build_tables(
 
 def _check_fit(geometry: Geometry, code: Code) -> None:
     design = geometry.design
-    schedule = proven_schedule(code, design.pipeline)
+    schedule = geometry.schedule(code)
+    if design.folded and code.lifting_size not in design.lifting_sizes:
+        raise EsrlError(
+            f"{code.name} has Z = {code.lifting_size}, which does not fold into the "
+            f"{geometry.fold} words of {design.lanes} lanes that {design.name} has for a column"
+        )
+    degree = max(slot.index for slot in schedule.slots) + 1
+    queue = ring_depth(degree, design.pipeline) if design.folded else schedule.queue_depth
     for what, needed, room in (
-        ("lanes", code.lifting_size, design.lanes),
+        ("lanes", code.lifting_size, design.lifting_size),
         ("rows", code.rows, geometry.rows),
         ("columns", code.columns, geometry.columns),
         ("information columns", output_columns(code), geometry.info_columns),
@@ -111,11 +130,11 @@ def _check_fit(geometry: Geometry, code: Code) -> None:
         ("tail edges", len(code.tail_edges), geometry.most_edges["tail"]),
         ("passes", len(code.plan.passes), geometry.passes * geometry.sequenced),
         ("slots", len(schedule.slots), geometry.slots),
-        ("edges in a row", max(s.index for s in schedule.slots) + 1, 1 << geometry.index.width),
+        ("edges in a row", degree, 1 << geometry.index.width),
         ("cycles an iteration", max(map(len, schedule.passes)), geometry.period),
         ("scales for the first iteration", int(bool(code.plan.first_scale)), geometry.first_scales),
         ("scales for the last iterations", len(code.plan.last_scales), geometry.last_scales),
-        ("queue entries", schedule.queue_depth, geometry.queue_depth),
+        ("queue entries", queue, geometry.queue_depth),
     ):
         if needed > room:
             raise EsrlError(
@@ -126,12 +145,16 @@ def _check_fit(geometry: Geometry, code: Code) -> None:
         raise EsrlError(f"{code.name} uses the scale {scale}/16, which {design.name} lacks")
 
 
-def _rate(geometry: Geometry, code: Code, program: int) -> dict[str, Any]:
-    schedule, plan = proven_schedule(code, geometry.design.pipeline), code.plan
+def _rate(geometry: Geometry, code: Code, programs: list[int]) -> dict[str, Any]:
+    """``programs`` has the address of each pass."""
+    schedule, plan = geometry.schedule(code), code.plan
     passes: list[dict[str, Any]] = [
-        {"program": program + cycles.start, "period": len(cycles), "drain": drain}
-        for cycles, drain in zip(schedule.passes, schedule.drains, strict=True)
+        {"program": program, "period": len(cycles), "drain": drain}
+        for program, cycles, drain in zip(programs, schedule.passes, schedule.drains, strict=True)
     ]
+    if geometry.design.folded:
+        for entry, slots in zip(passes, schedule.pass_slots, strict=True):
+            entry["slots"] = slots
     if geometry.sequenced:
         for entry, steps in zip(passes, scheduled_passes(plan), strict=True):
             entry["partial"] = len({row for row, _ in steps}) < code.rows
@@ -152,40 +175,62 @@ def _halves(code: Code) -> dict[str, Any]:
     return {"batch": code.edges} | ({"tail": code.tail_edges} if code.coupling_width else {})
 
 
-def _program(geometry: Geometry, code: Code) -> list[int]:
-    schedule = proven_schedule(code, geometry.design.pipeline)
-    words: list[dict[str, Any]] = [{} for _ in range(schedule.period)]
-    last_index = {slot.layer: slot.index for slot in schedule.slots}
-    steps = [step for steps in scheduled_passes(code.plan) for step in steps]
-    first_visits = {row: layer for layer, (row, _) in reversed(list(enumerate(steps)))}
-    touched = set()
-    for slot in schedule.slots:
-        row, scale = steps[slot.layer]
-        read: dict[str, Any] = {
-            "last": slot.index == last_index[slot.layer],
-            "scale": geometry.scales.index(scale),
-            "queue": slot.queue_entry,
+def _edges(geometry: Geometry, edges: NDArray[Any]) -> list[int]:
+    layout = entries.edge_entry(geometry)
+    fields = {name: edges[name] for name in ("column", "spread", "shift")}
+    if "offset" in layout.members:
+        fields["shift"], fields["offset"] = divmod(edges["shift"], geometry.fold)
+    rows = zip(*(values.tolist() for values in fields.values()), strict=True)
+    return [_pack(layout, dict(zip(fields, row, strict=True))) for row in rows]
+
+
+def _read_fields(read: Read) -> dict[str, Any]:
+    halves = zip(("batch", "tail"), read, strict=True)
+    return {half: {"valid": 1, **edge._asdict()} for half, edge in halves if edge}
+
+
+def _pack_steps(geometry: Geometry, tables: Tables, program: SteppedProgram) -> None:
+    layout = entries.step_entry(geometry)
+    if (cycles := max(step.cycles for step in program.steps)) > 1 << layout["last_cycle"].width:
+        raise EsrlError(f"a layer needs {cycles} cycles, which {geometry.design.name} cannot count")
+    for step in program.steps:
+        fields = {
+            "reads": step.reads,
+            "last_slot": step.slots - 1,
+            "last_cycle": step.cycles - 1,
+            "scale": geometry.scales.index(step.scale),
+            "repeat": step.repeat,
         }
-        if slot.layer > first_visits[row]:
+        tables.steps.append(_pack(layout, fields))
+    layout = entries.read_entry(geometry)
+    tables.reads += [_pack(layout, _read_fields(read)) for read in program.reads.items]
+
+
+def _add_instructions(geometry: Geometry, tables: Tables, code: Code) -> list[int]:
+    """Append a schedule, with an instruction for each cycle. Returns the address of each pass."""
+    schedule, base = geometry.schedule(code), len(tables.program)
+    words: list[dict[str, Any]] = [{} for _ in range(schedule.period)]
+    layers, passes = visits(code, schedule), schedule.passes
+    for slot in schedule.slots:
+        reads, scale, repeat = layers[slot.layer]
+        read = words[slot.read]["read"] = _read_fields(reads[slot.index])
+        read["last"] = slot.index == len(reads) - 1
+        read |= {"scale": geometry.scales.index(scale), "queue": slot.queue_entry}
+        if repeat:
             read["repeat"] = 1
-        for (half, edges), edge in zip(
-            _halves(code).items(), (slot.edge, slot.tail_edge), strict=False
-        ):
-            if edge is not None:
-                column = half, edges["column"][edge]
-                read[half] = {"valid": 1, "first": column not in touched, "edge": edge}
-                touched.add(column)
-        cycle = slot.write % schedule.period
-        wrapped = slot.write >= schedule.passes[bisect(schedule.starts, slot.read) - 1].stop
-        words[slot.read]["read"] = read
-        words[cycle]["write"] = {"valid": 1, "wrapped": wrapped, "queue": slot.queue_entry}
+        wrapped = slot.write >= passes[bisect(schedule.starts, slot.read) - 1].stop
+        write = {"valid": 1, "wrapped": wrapped, "queue": slot.queue_entry}
+        words[slot.write % schedule.period]["write"] = write
     instruction = entries.instruction(geometry)
-    return [_pack(instruction, word) for word in words]
+    tables.program += [_pack(instruction, word) for word in words]
+    if geometry.bypasses:
+        tables.hints += _hints(geometry, code)
+    return [base + start for start in schedule.starts]
 
 
 def _hints(geometry: Geometry, code: Code) -> list[int]:
     pipeline, layout = geometry.design.pipeline, entries.hint(geometry)
-    schedule, plan = proven_schedule(code, pipeline), proven_bypass(code, pipeline)
+    schedule, plan = geometry.schedule(code), proven_bypass(code, pipeline)
     words: list[dict[str, int]] = [{} for _ in range(schedule.period)]
     for number, slot in enumerate(schedule.slots):
         write = words[slot.write % schedule.period]

@@ -26,6 +26,7 @@ def frame(geometry: Geometry) -> StructLayout:
             "rate": entries.rate_entry(geometry),
             "length": code["length"].shape,
             "lifting_size": geometry.lifting_size,
+            "folding": geometry.folding.layout,
             "held_rows": code["rows"].shape,
         }
     )
@@ -45,8 +46,9 @@ def result(geometry: Geometry) -> StructLayout:
             "refused": 1,
             "last_window": 1,
             "lifting_size": geometry.lifting_size,
+            "folding": geometry.folding.layout,
             "last_column": geometry.column,
-            "last_tail_column": geometry.layer,
+            "last_tail_column": geometry.row,
             "leaving": geometry.design.banks,
             "batches": geometry.design.banks,
         }
@@ -89,6 +91,7 @@ def context(geometry: Geometry) -> StructLayout:
             "batches": geometry.design.banks,
             "tails": tails(geometry),
             "lifting_size": geometry.lifting_size,
+            "folding": geometry.folding.layout,
             "edges": entries.edge_bases(geometry),
         }
     )
@@ -111,13 +114,29 @@ def issue(geometry: Geometry) -> StructLayout:
     )
 
 
+def slot(geometry: Geometry) -> StructLayout:
+    """A read as the program has it, for one ``word`` of its row's checks."""
+    return StructLayout(
+        {
+            "batch": entries.edge_read(geometry, "batch"),
+            "tail": entries.edge_read(geometry, "tail"),
+            "word": geometry.folding.word,
+            "last": 1,
+            "repeat": int(geometry.sequenced),
+            "scale": geometry.scale,
+            "queue": geometry.queue_entry,
+            "recall": geometry.bypasses,
+        }
+    )
+
+
 def half_read(geometry: Geometry) -> StructLayout:
     """The edge that a read serves in the batches, or in the tails."""
     return StructLayout(
         {
             "valid": 1,
             "first": 1,
-            "column": geometry.column,
+            "column": geometry.word,
             "shift": geometry.shift,
             "edge": geometry.edge,
         }

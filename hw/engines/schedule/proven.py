@@ -3,6 +3,7 @@
 from esrl.hw.engines.schedule.bypass import BypassPlan, plan_bypass
 from esrl.hw.engines.schedule.checker import bypass_faults, schedule_faults
 from esrl.hw.engines.schedule.compiler import compile_schedule
+from esrl.hw.engines.schedule.in_order import compile_in_order
 from esrl.hw.engines.schedule.schedule import Schedule
 from esrl.hw.settings.pipeline import Pipeline
 from esrl.model.codes.code import Code
@@ -17,11 +18,11 @@ def structure(code: Code) -> tuple:
     return *(field.tobytes() for field in graph), code.plan
 
 
-def proven_schedule(code: Code, pipeline: Pipeline) -> Schedule:
+def proven_schedule(code: Code, pipeline: Pipeline, in_order: bool = False) -> Schedule:
     """The compiled schedule, which the checker has passed."""
-    key = structure(code), pipeline
+    key = structure(code), pipeline, in_order
     if key not in _schedules:
-        schedule = compile_schedule(code, pipeline)
+        schedule = (compile_in_order if in_order else compile_schedule)(code, pipeline)
         for fault in schedule_faults(schedule, code, pipeline):
             raise RuntimeError(f"the schedule of {code.name} at {code.rows} rows is wrong: {fault}")
         _schedules[key] = schedule

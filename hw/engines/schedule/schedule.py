@@ -50,6 +50,15 @@ class Schedule:
         last = (max(s.write for s in self.slots if s.read in cycles) for cycles in self.passes)
         return [max(w + 1 - cycles.stop, 1) for w, cycles in zip(last, self.passes, strict=True)]
 
+    @cached_property
+    def pass_slots(self) -> list[int]:
+        return [sum(slot.read in cycles for slot in self.slots) for cycles in self.passes]
+
+    def cycles(self, fold: int) -> list[int]:
+        """Of each pass, if every layer runs ``fold`` times."""
+        passes = zip(self.passes, self.pass_slots, strict=True)
+        return [len(cycles) + (fold - 1) * slots for cycles, slots in passes]
+
     @property
     def queue_depth(self) -> int:
         return max(slot.queue_entry for slot in self.slots) + 1

@@ -10,7 +10,7 @@ from esrl.hw.engines.layout.geometry import Geometry
 from esrl.hw.protocol.interface import Error
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.streams import DESCRIPTOR, first_error
-from esrl.hw.rtl.wires import delayed, named, pick, state
+from esrl.hw.rtl.wires import delayed, named, pick, resized, state
 
 # Cycles from a steady descriptor to a steady frame: the code table and a register, the rate table,
 # a register for each fault, and the frame's own.
@@ -24,7 +24,7 @@ class Admission(TableReader):
         descriptor: Must stay as it is from ``look`` until ``commit`` or ``discard``.
         look: ``frame`` is valid after `ADMISSION_LATENCY` cycles of this, and then stays.
         loaded_codes: Bit i says that frames may use code i.
-        table_write: Fills the code and rate tables of a programmable core.
+        table_write: Fills the code and rate tables, if they can be loaded.
         frame: The descriptor's code and rate, or why it is refused.
         commit: The frame's process now holds it.
         discard: The frame's process is now empty.
@@ -61,9 +61,10 @@ class Admission(TableReader):
         rate = self.look_up(m, "rates", rate_entry, code.rates + asked.rows, self.look)
         length = delayed(m, "length", Mux(asked.length == 0, code.length, asked.length))
         size = Mux(asked.lifting_size == 0, code.lifting_size, asked.lifting_size)
+        folding = self._folding(m, size)
         size = delayed(m, "size", size)
 
-        bad_field = self._bad_field(code, length, size)
+        bad_field = self._bad_field(code, length, size, folding)
         kind = Cat(asked.code, length, size)
         held_rows, held_kind = self._process(m, kind)
         gap = (asked.first_row > held_rows) | (asked.first_row >= asked.rows)
@@ -84,13 +85,30 @@ class Admission(TableReader):
                 frame.rate.eq(rate),
                 frame.length.eq(length),
                 frame.lifting_size.eq(size),
+                frame.folding.eq(folding),
                 frame.held_rows.eq(Mux(asked.combine, held_rows, 0)),
             ]
         if not design.programmable:
-            m.d.comb += [self.frame.code.eq(code), self.frame.lifting_size.eq(design.lanes)]
+            m.d.comb += self.frame.code.eq(code)
+        if not geometry.folding.sizes_vary:
+            m.d.comb += self.frame.lifting_size.eq(design.lifting_size)
         return m
 
-    def _bad_field(self, code: View, length: Value, size: Value) -> Value:
+    def _folding(self, m: Module, size: Value) -> View:
+        """How a frame of this Z folds, a cycle later."""
+        folding = self.geometry.folding
+        word = Signal(folding.layout, name="fold_word")
+        if folding.looked_up:
+            m.submodules.folds_table = self.library.rom(
+                "folds",
+                folding.table(),
+                read_enable=self.look,
+                read_address=resized(size, self.geometry.lifting_size),
+                read_data=word,
+            )
+        return word
+
+    def _bad_field(self, code: View, length: Value, size: Value, folding: View) -> Value:
         design, asked = self.geometry.design, self.descriptor
         if design.window:
             bad_length = length > design.longest
@@ -98,7 +116,12 @@ class Admission(TableReader):
             bad_length = length + code.width > design.engines
         else:
             bad_length = length != code.length
-        bad_size = size > design.lanes if design.programmable else size != design.lanes
+        if self.geometry.folding.looked_up:
+            bad_size = (size > design.lifting_size) | (folding.lanes == 0)
+        elif self.geometry.folding.sizes_vary:
+            bad_size = size > design.lifting_size
+        else:
+            bad_size = size != design.lifting_size
         bad_process = asked.process >= max(design.harq_processes, 1)
         return (asked.iterations == 0) | bad_length | bad_size | bad_process
 

@@ -13,15 +13,14 @@ from esrl.hw.rtl.wires import delayed, index_shape, lanes_of, mask, named
 COMBINER_LATENCY = 2
 
 
-def process_words(geometry: Geometry) -> int:
+def process_columns(geometry: Geometry) -> int:
     """Columns of the largest frame. They are stored by position, a full batch apart."""
     design = geometry.design
     if design.programmable and not design.window:
         return design.engines * geometry.columns
-    tails = design.coupling_width
-    return (design.longest + tails) * geometry.columns - bool(tails) * (
-        geometry.columns - geometry.rows
-    )
+    if not design.coupling_width:
+        return design.longest * geometry.columns
+    return (design.longest + design.coupling_width - 1) * geometry.columns + geometry.rows
 
 
 class Combiner(wiring.Component):
@@ -37,7 +36,7 @@ class Combiner(wiring.Component):
     def __init__(self, geometry: Geometry, library: Library) -> None:
         self.geometry, self.library = geometry, library
         design = geometry.design
-        self.depth = design.harq_processes * process_words(geometry)
+        self.depth = design.harq_processes * process_columns(geometry) * geometry.fold
         column = design.lanes * design.fixed_point.channel_bits
         super().__init__(
             {

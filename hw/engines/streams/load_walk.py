@@ -7,7 +7,7 @@ from amaranth.lib.wiring import In, Out
 
 from esrl.hw.engines.layout import words
 from esrl.hw.engines.layout.geometry import Geometry
-from esrl.hw.engines.streams.harq import process_words
+from esrl.hw.engines.streams.harq import process_columns
 from esrl.hw.rtl.streams import DESCRIPTOR
 from esrl.hw.rtl.wires import delayed, index_shape, mask, named, pick, resized, state
 
@@ -33,7 +33,7 @@ class LoadWalk(wiring.Component):
 
     def __init__(self, geometry: Geometry) -> None:
         self.geometry, self.design = geometry, geometry.design
-        banks, stored = self.design.banks, self.design.harq_processes * process_words(geometry)
+        banks, stored = self.design.banks, self.design.harq_processes * process_columns(geometry)
         super().__init__(
             {
                 "descriptor": In(DESCRIPTOR),
@@ -45,7 +45,7 @@ class LoadWalk(wiring.Component):
                 "held": Out(1),
                 "harq_address": Out(index_shape(stored)),
                 "last_column": Out(1),
-                "last_row": Out(geometry.layer),
+                "last_row": Out(geometry.row),
                 "batches": Out(banks),
                 "tails": Out(words.tails(geometry)),
                 "last_window": Out(1),
@@ -71,7 +71,7 @@ class LoadWalk(wiring.Component):
                 *(register.eq(0) for register in (tail, batches, tails, last_window)),
                 batches_left.eq(frame.length),
                 positions_left.eq(frame.length + frame.code.width),
-                harq_base.eq(self.descriptor.process * process_words(geometry)),
+                harq_base.eq(self.descriptor.process * process_columns(geometry)),
             ]
         with m.If(self.step & position_ends):
             m.d.sync += [
@@ -104,7 +104,7 @@ class LoadWalk(wiring.Component):
         Those are worked out a step ahead, because the stream's handshake waits for them.
         """
         asked, code = self.descriptor, self.frame.code
-        last_row = delayed(m, "highest_row", resized(asked.rows - 1, self.geometry.layer))
+        last_row = delayed(m, "highest_row", resized(asked.rows - 1, self.geometry.row))
         rows = {"batch_end": last_row}
         if self.design.harq_processes:
             rows |= {"first_new": asked.first_row, "first_unheld": self.frame.held_rows}

@@ -2,8 +2,9 @@
 
 from functools import partial, reduce
 from operator import or_
+from typing import NamedTuple
 
-from amaranth import Module, Mux, Signal, Value
+from amaranth import Const, Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.data import View
 from amaranth.lib.wiring import In, Out
@@ -13,12 +14,13 @@ from esrl.hw.engines.datapath import controls
 from esrl.hw.engines.layout import words
 from esrl.hw.engines.layout.geometry import Geometry
 from esrl.hw.engines.streams.admission import ADMISSION_LATENCY, Admission
-from esrl.hw.engines.streams.harq import COMBINER_LATENCY, Combiner
+from esrl.hw.engines.streams.folder import Folder
+from esrl.hw.engines.streams.harq import COMBINER_LATENCY, Combiner, process_columns
 from esrl.hw.engines.streams.load_walk import LoadWalk
 from esrl.hw.protocol.interface import Error
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.ports import add_part
-from esrl.hw.rtl.streams import DESCRIPTOR, STATUS, Framer
+from esrl.hw.rtl.streams import DESCRIPTOR, STATUS, BeatFormat, Framer
 from esrl.hw.rtl.wires import delayed, mask, state
 
 _TAKE_DESCRIPTOR = _ADMIT = _GATHER = 1
@@ -26,6 +28,17 @@ _TAKE_DESCRIPTOR = _ADMIT = _GATHER = 1
 DESCRIPTOR_CYCLES = _TAKE_DESCRIPTOR + ADMISSION_LATENCY + _ADMIT
 # Cycles between a window's last column and the offer of its job.
 CLOSING_CYCLES = 1
+
+
+class _Intake(NamedTuple):
+    """How the beats of the walk's present column become words."""
+
+    collect: Value  # The framer may take a beat.
+    wants_beat: Value  # The column is not yet whole.
+    storing: Value  # A word is complete,
+    word: Value  # with this number,
+    values: Value  # and has these values a cycle later.
+    done: Value  # It is the column's last.
 
 
 class Loader(wiring.Component):
@@ -37,9 +50,10 @@ class Loader(wiring.Component):
 
     Ports:
         s_axis: The core's input stream.
-        hold: In a programmable core: start no frame.
+        hold: Start no frame.
         loaded_codes, table_write: For `Admission`.
         load, load_data: A column for the banks, one cycle after its last beat; two with HARQ.
+            In a folded core they are its words, as the `Folder` hands them over.
         job: A stream of the windows that are loaded.
         released: The banks may be filled again.
         idle: No frame is open.
@@ -51,10 +65,10 @@ class Loader(wiring.Component):
             {
                 "s_axis": In(geometry.incoming.signature(DESCRIPTOR)),
                 "loaded_codes": In(len(self.design.codes)),
-                **({"hold": In(1)} if self.design.programmable else {}),
+                **({"hold": In(1)} if self.design.loadable else {}),
                 **table_port(geometry),
                 "load": Out(controls.load(geometry)),
-                "load_data": Out(geometry.incoming.column_bits),
+                "load_data": Out(geometry.word_bits_in),
                 "job": Out(stream.Signature(words.job(geometry))),
                 "released": In(1),
                 "idle": Out(1),
@@ -63,10 +77,19 @@ class Loader(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m, geometry = Module(), self.geometry
-        framer, walk = Framer(geometry.incoming), LoadWalk(geometry)
+        # The framer of a folded core gathers nothing: to it, each beat is a column.
+        beats = geometry.incoming
+        if self.design.folded:
+            beats = BeatFormat(beats.beat_lanes, beats.beat_lanes, beats.bits)
+        framer, walk = Framer(beats), LoadWalk(geometry)
         result = self.job.payload.result
         frame = Signal(words.frame(geometry))
-        states = self._control(m, framer, walk, frame)
+        walking = Signal()
+        intake = (self._fold if self.design.folded else self._gather)(
+            m, framer, walk, frame, walking
+        )
+        states = self._control(m, framer, walk, frame, intake)
+        m.d.comb += walking.eq(states["WALK"])
         taken = self.job.valid & self.job.ready
         sound = result.error == Error.NONE.value
         m.submodules.admission = self.library.place(
@@ -86,19 +109,44 @@ class Loader(wiring.Component):
             framer,
             s_axis=self.s_axis,
             idle=states["IDLE"],
-            size=frame.lifting_size if self.design.programmable else 0,
-            collect=states["WALK"],
+            size=frame.lifting_size if beats.variable else 0,
+            collect=intake.collect,
             sent=walk.sent,
             discard=states["DISCARD"],
         )
-        moves = {"start": states["ADMIT"], "step": framer.done, "slide": taken}
+        moves = {"start": states["ADMIT"], "step": intake.done, "slide": taken}
         add_part(m, "walk", walk, descriptor=framer.descriptor, frame=frame, **moves)
-        self._load(m, framer, walk)
+        self._load(m, intake, walk)
         self._describe_job(m, framer.descriptor, frame, walk)
         m.d.comb += [self.job.valid.eq(states["OFFER"]), self.idle.eq(states["IDLE"])]
         return m
 
-    def _control(self, m: Module, framer: Framer, walk: LoadWalk, frame: View) -> dict[str, Value]:
+    def _gather(
+        self, m: Module, framer: Framer, walk: LoadWalk, frame: View, walking: Value
+    ) -> _Intake:
+        return _Intake(walking, walk.sent, framer.done, Const(0, 0), framer.gathered, framer.done)
+
+    def _fold(
+        self, m: Module, framer: Framer, walk: LoadWalk, frame: View, walking: Value
+    ) -> _Intake:
+        folder = add_part(
+            m,
+            "folder",
+            Folder(self.geometry, self.library),
+            folding=frame.folding,
+            collect=walking,
+            sent=walk.sent,
+            offered=self.s_axis.tvalid | framer.ended,
+            beat=mask(self.s_axis.tdata[: framer.beats.beat_bits], ~framer.ended),
+        )
+        takes = folder.gathering & folder.ends_beat
+        return _Intake(
+            takes, folder.gathering, folder.storing, folder.word, folder.values, folder.done
+        )
+
+    def _control(
+        self, m: Module, framer: Framer, walk: LoadWalk, frame: View, intake: _Intake
+    ) -> dict[str, Value]:
         """Follow a frame, and note its errors in the job. Returns a flag for each state."""
         job = self.job.payload
         filled = Signal()
@@ -113,7 +161,7 @@ class Loader(wiring.Component):
             with m.State("IDLE"):
                 m.d.sync += timer.eq(ADMISSION_LATENCY)
                 offered = self.s_axis.tvalid
-                with m.If(offered & ~self.hold if self.design.programmable else offered):
+                with m.If(offered & ~self.hold if self.design.loadable else offered):
                     m.next = "LOOK"
             with m.State("LOOK"):
                 m.d.sync += timer.eq(timer - 1)
@@ -129,9 +177,9 @@ class Loader(wiring.Component):
             with m.State("WAIT"), m.If(~filled):
                 m.next = "WALK"
             with m.State("WALK"):
-                with m.If(walk.sent & framer.ended):
+                with m.If(intake.wants_beat & framer.ended):
                     m.d.sync += error.eq(Error.EARLY_LAST.value)
-                with m.If(framer.done & walk.last_column):
+                with m.If(intake.done & walk.last_column):
                     m.next = "CLOSE"
             with m.State("CLOSE"):
                 m.d.sync += filled.eq(1)
@@ -151,24 +199,27 @@ class Loader(wiring.Component):
                         m.next = "WAIT"
         return {s: fsm.ongoing(s) for s in ("IDLE", "LOOK", "ADMIT", "WALK", "DISCARD", "OFFER")}
 
-    def _load(self, m: Module, framer: Framer, walk: LoadWalk) -> None:
-        """Hand each column to its bank, through the combiner if there is one."""
+    def _load(self, m: Module, intake: _Intake, walk: LoadWalk) -> None:
+        """Hand each word to its bank, through the combiner if there is one."""
+        geometry, folding = self.geometry, self.geometry.folding
         if self.design.harq_processes:
+            stored = self.design.harq_processes * process_columns(geometry)
             m.submodules.combiner = self.library.place(
                 "combiner",
                 partial(Combiner, self.geometry, self.library),
-                valid=framer.done,
-                address=walk.harq_address,
+                valid=intake.storing,
+                address=folding.address(walk.harq_address, intake.word, stored),
                 held=walk.held,
-                arrived=framer.gathered,
+                arrived=intake.values,
                 combined=self.load_data,
             )
         else:
-            m.d.comb += self.load_data.eq(framer.gathered)
+            m.d.comb += self.load_data.eq(intake.values)
         latency = COMBINER_LATENCY if self.design.harq_processes else _GATHER
-        banks = delayed(m, "banks", mask(walk.bank, framer.done), latency, reset=True)
+        banks = delayed(m, "banks", mask(walk.bank, intake.storing), latency, reset=True)
         m.d.comb += self.load.banks.eq(banks)
-        m.d.comb += self.load.column.eq(delayed(m, "load_column", walk.column, latency))
+        address = folding.address(walk.column, intake.word, geometry.columns)
+        m.d.comb += self.load.column.eq(delayed(m, "load_column", address, latency))
 
     def _describe_job(self, m: Module, asked: View, frame: View, walk: LoadWalk) -> None:
         design, code, job = self.design, frame.code, self.job.payload
@@ -186,6 +237,7 @@ class Loader(wiring.Component):
             result.tag.eq(asked.tag),
             result.last_window.eq(result.refused | walk.last_window),
             result.lifting_size.eq(frame.lifting_size),
+            result.folding.eq(frame.folding),
             result.last_column.eq(last),
             result.last_tail_column.eq(walk.last_row),
             result.leaving.eq(Mux(walk.last_window, sendable, behind)),

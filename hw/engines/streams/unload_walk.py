@@ -13,14 +13,14 @@ from esrl.hw.rtl.wires import mask, named, state
 
 def label_layout(geometry: Geometry) -> StructLayout:
     """What travels beside a column. Only a frame's last has a status."""
-    size = geometry.outgoing.size_bits
-    return StructLayout({"last": 1, "refused": 1, "size": size, "status": STATUS, "in_tail": 1})
+    sizes = {"size": geometry.outgoing.size_bits, "folding": geometry.folding.layout}
+    return StructLayout({"last": 1, "refused": 1, **sizes, "status": STATUS, "in_tail": 1})
 
 
 class UnloadWalk(wiring.Component):
     """Names a window's columns, the first in the cycle after the window is offered.
 
-    A refused frame has one column, in no bank.
+    A refused frame has one column, in no bank. In a folded core it names each word of a column.
 
     Ports:
         finished: A stream of windows. Each is taken, and so its page freed, once it is read.
@@ -37,7 +37,7 @@ class UnloadWalk(wiring.Component):
                 "finished": In(stream.Signature(words.finished(geometry))),
                 "valid": Out(1),
                 "banks": Out(geometry.design.banks),
-                "column": Out(geometry.column),
+                "column": Out(geometry.word),
                 "page": Out(1),
                 "label": Out(label_layout(geometry)),
                 "advance": In(1),
@@ -46,20 +46,26 @@ class UnloadWalk(wiring.Component):
         )
 
     def elaborate(self, platform: object) -> Module:
-        m, design, label, column = Module(), self.geometry.design, self.label, self.column
+        m, geometry, design, label = Module(), self.geometry, self.geometry.design, self.label
+        column = Signal(geometry.column, name="column_number")
+        word = Signal(geometry.folding.word)
         window = state(self.finished.payload.shape(), "sending")
         result = window.result
         banks_left = Signal(design.banks)
         later_banks = named(m, "later_banks", banks_left & (banks_left - 1), design.banks)
         bank = named(m, "bank", banks_left ^ later_banks)
         last_column = column == Mux(label.in_tail, result.last_tail_column, result.last_column)
-        last_column = named(m, "last_column", result.refused | last_column)
+        last_word = word == geometry.folding.last_word(result.folding)
+        last_word = named(m, "last_word", result.refused | last_word)
+        last_column = named(m, "last_column", result.refused | last_column & last_word)
         ending = named(m, "ending", last_column & (later_banks == 0))
         m.d.comb += [
+            self.column.eq(geometry.folding.address(column, word, geometry.columns)),
             self.page.eq(window.page),
             label.last.eq(ending & result.last_window),
             label.refused.eq(result.refused),
             label.size.eq(mask(result.lifting_size, ~result.refused)),
+            label.folding.eq(mask(result.folding, ~result.refused)),
             label.in_tail.eq((bank & ~result.batches).any() & design.soft_output),
         ]
         with m.If(label.last):
@@ -81,7 +87,8 @@ class UnloadWalk(wiring.Component):
             with m.State("WALK"):
                 m.d.comb += [self.valid.eq(1), self.banks.eq(bank)]
                 with m.If(self.advance):
-                    m.d.sync += column.eq(mask(column + 1, ~last_column))
+                    m.d.sync += word.eq(mask(word + 1, ~last_word))
+                    m.d.sync += column.eq(mask(column + last_word, ~last_column))
                     with m.If(last_column):
                         m.d.sync += banks_left.eq(later_banks)
                     with m.If(ending):

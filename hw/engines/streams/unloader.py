@@ -11,6 +11,7 @@ from esrl.hw.engines.datapath import controls
 from esrl.hw.engines.datapath.shifter import Shifter
 from esrl.hw.engines.layout import words
 from esrl.hw.engines.layout.geometry import Geometry
+from esrl.hw.engines.streams.unfolder import Unfolder
 from esrl.hw.engines.streams.unload_walk import UnloadWalk
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.ports import add_part
@@ -22,7 +23,8 @@ UNLOAD_STAGES = 3
 
 
 class Unloader(wiring.Component):
-    """An `UnloadWalk`, `UNLOAD_STAGES` stages that stall together, and a `Serialiser`.
+    """An `UnloadWalk`, `UNLOAD_STAGES` stages that stall together, and a `Serialiser`, or
+    in a folded core an `Unfolder`.
 
     Ports:
         finished: A stream of the decoded windows.
@@ -38,7 +40,7 @@ class Unloader(wiring.Component):
                 "finished": In(stream.Signature(words.finished(geometry))),
                 "read": In(words.read(geometry)),
                 "unload": Out(controls.unload(geometry)),
-                "unload_data": In(geometry.outgoing.column_bits),
+                "unload_data": In(geometry.word_bits_out),
                 "m_axis": Out(geometry.outgoing.signature(STATUS)),
             }
         )
@@ -52,9 +54,10 @@ class Unloader(wiring.Component):
         address = {"banks": unload.banks, "column": unload.column, "page": unload.page}
         add_part(m, "walk", walk, finished=self.finished, **stalls, **address)
         fetched, turning = (state(walk.label.shape(), name) for name in ("fetched", "turning"))
-        turned = self._turn_back(m, fetched, fetched_valid, turning.size)
-        leaving = stream.Signature(beats.outgoing).create(path=("leaving",))
-        add_part(m, "serialiser", Serialiser(beats), column=leaving, m_axis=self.m_axis)
+        turned = self._turn_back(m, fetched, fetched_valid, turning)
+        sender = Unfolder(self.geometry, self.library) if self.design.folded else Serialiser(beats)
+        leaving = stream.Signature(sender.column.payload.shape()).create(path=("leaving",))
+        add_part(m, "sender", sender, column=leaving, m_axis=self.m_axis)
         m.d.comb += unload.advance.eq(~leaving.valid | leaving.ready)
         with m.If(unload.advance):
             m.d.sync += [fetched.eq(walk.label), fetched_valid.eq(walk.valid)]
@@ -62,25 +65,26 @@ class Unloader(wiring.Component):
             # An idle output is zeros, so that it is never unknown.
             m.d.sync += leaving.valid.eq(turning_valid)
             m.d.sync += leaving.payload["values"].eq(mask(turned, turning_valid))
-            for name in ("size", "refused", "last", "status"):
+            for name in ("folding" if self.design.folded else "size", "refused", "last", "status"):
                 m.d.sync += leaving.payload[name].eq(mask(turning[name], turning_valid))
         return m
 
-    def _turn_back(self, m: Module, fetched: View, valid: Value, size: Value) -> Signal:
+    def _turn_back(self, m: Module, fetched: View, valid: Value, turning: View) -> Signal:
         """The column that was fetched a stage before, in its natural order."""
-        design, width = self.design, len(self.unload_data)
+        design, folding, width = self.design, self.geometry.folding, len(self.unload_data)
         rotation = self._rotation(m, "batch")
         if design.soft_output and design.coupling_width:
             rotation = Mux(fetched.in_tail, self._rotation(m, "tail"), rotation)
         rotation = named(m, "rotation", mask(rotation, valid & ~fetched.refused))
         word, amount = state(width, "word"), state(self.geometry.shift, "amount")
         with m.If(self.unload.advance):
-            lanes = fetched.size if design.programmable else design.lanes
+            lanes = folding.lanes(fetched.folding, fetched.size)
             m.d.sync += [
                 word.eq(self.unload_data),
                 amount.eq(mask(lanes - rotation, rotation != 0)),
             ]
         turned = Signal(width)
+        size = folding.lanes(turning.folding, turning.size)
         m.submodules.shifter = self.library.place(
             "output_shifter",
             partial(
@@ -88,18 +92,18 @@ class Unloader(wiring.Component):
                 self.library,
                 design.lanes,
                 design.output_bits,
-                variable=design.programmable,
+                variable=folding.lanes_vary,
             ),
             word=word,
             amount=amount,
             rotated=turned,
-            **({"size": size} if design.programmable else {}),
+            **({"size": size} if folding.lanes_vary else {}),
         )
         return turned
 
     def _rotation(self, m: Module, half: str) -> Signal:
         """The shift of the last read of the column that is being fetched."""
-        read, unload, depth = self.read, self.unload, 2 * self.geometry.columns
+        read, unload, depth = self.read, self.unload, 2 * self.geometry.columns * self.geometry.fold
         rotation = Signal(self.geometry.shift, name=f"{half}_rotation")
         m.submodules[f"{half}_rotations"] = self.library.ram(
             "control",

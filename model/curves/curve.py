@@ -32,6 +32,8 @@ def link_label(link: Link) -> str:
     if not link.decoder:
         parts.append(f"{settings.algorithm}-{settings.iterations}")
     parts += [link.label] if link.label else link.own_parts.values()
+    if settings.schedule != "layered":
+        parts.append(settings.schedule)
     if "check_rule" in link.identity:
         parts.append(str(settings.check_rule))
     if link.interleaving != "none":

@@ -1,7 +1,7 @@
 """`simulate`: a sweep or a search, with its checkpoint and its result files."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +13,9 @@ from esrl.model.curves.limits import Limits
 from esrl.model.link import results
 from esrl.model.link.campaign import Campaign, Curve
 from esrl.model.link.channels.modulation import esn0_db_at
+from esrl.model.link.convergence import IterationErrors, check_stepwise, errors_by_iteration
 from esrl.model.link.link import Link
-from esrl.model.link.points import MAX_FRAMES, Point, StopRule, check_db
+from esrl.model.link.points import MAX_FRAMES, CurvePoint, Point, StopRule, check_db
 from esrl.model.link.search import Crossing
 from esrl.model.support.errors import EsrlError
 from esrl.model.support.locks import claimed
@@ -41,6 +42,7 @@ class Simulation:
         crossing: Where the curve meets it, with ``ebn0_db`` and a 95% ``uncertainty_db``. It is
             None if a point would have needed too many frames.
         notes: What would cure most of the failures, if other settings would.
+        by_iteration: With ``each_iteration``, each point's errors after each iteration.
     """
 
     link: Link
@@ -48,15 +50,35 @@ class Simulation:
     target_fer: float | None = None
     crossing: Crossing | None = None
     notes: tuple[str, ...] = ()
+    by_iteration: Mapping[float, IterationErrors] = field(default_factory=dict)
 
-    def curve(self) -> ErrorCurve:
-        """The points as rates, with their intervals."""
-        rates = [results.curve_point(self.link, point) for point in self.points]
-        return ErrorCurve(link_label(self.link), rates, Limits.of(self.link))
+    def curve(self, iteration: int | None = None) -> ErrorCurve:
+        """The points as rates, with their intervals; after an iteration, counted from 1."""
+        link, label = self.link, link_label(self.link)
+        if iteration is None:
+            rates = [
+                results.curve_point(link, p, self.by_iteration.get(p.ebn0_db)) for p in self.points
+            ]
+        else:
+            rates = [self._after(point, iteration) for point in self.points]
+            label += f", after iteration {iteration}"
+        return ErrorCurve(label, rates, Limits.of(link))
+
+    def _after(self, point: Point, iteration: int) -> CurvePoint:
+        if not self.by_iteration:
+            raise EsrlError(
+                "the run has not counted after each iteration; give each_iteration=True"
+            )
+        if iteration not in range(1, (limit := self.link.settings.iterations) + 1):
+            raise EsrlError(f"iteration = {iteration}; use 1 to {limit}")
+        each, at = self.by_iteration[point.ebn0_db], int(iteration) - 1
+        then = Point(point.ebn0_db, point.frames, each.frame_errors[at], each.bit_errors[at])
+        return replace(results.curve_point(self.link, then), counts=None, mean_iterations=None)
 
     def save(self, path: Path | str) -> None:
         """Write a ``.csv`` table, or a ``.json`` file that also serves to resume and to replay."""
-        _write(Path(path), self.link, Curve({point.ebn0_db: point for point in self.points}))
+        curve = Curve({point.ebn0_db: point for point in self.points})
+        _write(Path(path), self.link, curve, self.by_iteration)
 
     def to_json(self) -> dict[str, Any]:
         """What ``esrl simulate --json`` prints."""
@@ -84,6 +106,7 @@ def simulate(
     frames: int | None = None,
     checkpoint: Path | str | None = None,
     out: Sequence[Path | str] = (),
+    each_iteration: bool = False,
     diagnose: bool = True,
     workers: Workers | int | None = None,
     progress: Progress = no_progress,
@@ -102,6 +125,7 @@ def simulate(
         frames: End a point at this many frames.
         checkpoint: Keep the counts in this file, and go on from it.
         out: ``.json`` and ``.csv`` files that are kept up to date during the run.
+        each_iteration: Decode each point's frames again, and count after each iteration.
         diagnose: Decode some failures again with other settings, for the result's ``notes``.
         workers: A number of threads, or what `open_workers` gives. The counts do not depend on it.
         progress: Called with a stage's name and the fraction that is done.
@@ -113,6 +137,9 @@ def simulate(
         raise EsrlError("give ebn0_db, esn0_db, probability or target_fer")
     if target_fer is not None and len(grid) > 1:
         raise EsrlError("a search for a target chooses its own points; give one value to start at")
+    if each_iteration:
+        check_stepwise(chosen)
+    by_iteration: dict[float, IterationErrors] = {}
     kept = Path(checkpoint) if checkpoint else None
     if kept and kept.resolve() in [path.resolve() for path in files if results.is_table(path)]:
         raise EsrlError(f"{kept} cannot be both the checkpoint and the CSV output")
@@ -123,7 +150,7 @@ def simulate(
         if kept:
             results.write_results(kept, chosen, curve)
         for path in files:
-            _write(path, chosen, curve)
+            _write(path, chosen, curve, by_iteration)
 
     with claimed(kept), as_workers(workers) as pool:
         curve = results.resume(kept, chosen) if kept else Curve()
@@ -133,6 +160,10 @@ def simulate(
         else:
             crossing = campaign.search(target_fer, stop, grid[0] if grid else SEARCH_START_DB)
             found = Simulation(chosen, curve.sorted_points(), target_fer, crossing)
+        if each_iteration:
+            for point in found.points:
+                by_iteration[point.ebn0_db] = errors_by_iteration(chosen, point, pool, progress)
+            found = replace(found, by_iteration=by_iteration)
         save()
     if not diagnose:
         return found
@@ -170,9 +201,19 @@ def _stop_rule(errors: int | None, frames: int | None, target_fer: float | None)
     )
 
 
-def _write(path: Path, link: Link, curve: Curve) -> None:
+def _write(
+    path: Path, link: Link, curve: Curve, by_iteration: Mapping[float, IterationErrors]
+) -> None:
+    points = curve.sorted_points()
+    rates = [results.curve_point(link, point, by_iteration.get(point.ebn0_db)) for point in points]
     if results.is_table(path):
-        rates = [results.curve_point(link, point) for point in curve.sorted_points()]
-        results.write_csv(path, [point.to_json() for point in rates])
+        results.write_csv(path, [_table_row(point) for point in rates])
     else:
-        results.write_results(path, link, curve)
+        results.write_results(path, link, curve, rates)
+
+
+def _table_row(point: CurvePoint) -> dict[str, Any]:
+    row = point.to_json()
+    for name, rates in (("fer", point.fer_by_iteration), ("ber", point.ber_by_iteration)):
+        row |= {f"{name}_after_{number}": rate for number, rate in enumerate(rates or (), 1)}
+    return row

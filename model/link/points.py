@@ -96,6 +96,8 @@ class CurvePoint:
         system_rate: With HARQ, K over the mean number of bits that were sent.
         throughput: With HARQ, the information bits that a symbol delivers.
         estimated: The rates are estimates, and were not counted.
+        fer_by_iteration: The frame error rate after iteration 1, 2 and on.
+        ber_by_iteration: The bit error rate likewise.
     """
 
     ebn0_db: float | None = None
@@ -112,6 +114,8 @@ class CurvePoint:
     system_rate: float | None = None
     throughput: float | None = None
     estimated: bool = False
+    fer_by_iteration: tuple[float, ...] | None = None
+    ber_by_iteration: tuple[float, ...] | None = None
 
     def to_json(self) -> dict[str, Any]:
         """What is known, in one flat object."""

@@ -17,6 +17,7 @@ from esrl.model.codes.plan import LayerPlan
 from esrl.model.decoding.settings import DecoderSettings, FixedPoint
 from esrl.model.link.campaign import Curve
 from esrl.model.link.channels.modulation import BINARY_CHANNELS, probability_at
+from esrl.model.link.convergence import IterationErrors
 from esrl.model.link.link import Link
 from esrl.model.link.points import KEPT_FAILURES, MAX_FRAMES, CurvePoint, Point, check_db
 from esrl.model.support.errors import EsrlError
@@ -55,9 +56,10 @@ def link_summary(link: Link) -> dict[str, Any]:
     }
 
 
-def curve_point(link: Link, point: Point) -> CurvePoint:
+def curve_point(link: Link, point: Point, each: IterationErrors | None = None) -> CurvePoint:
     """The rates that follow from a point's counts."""
     (low, high), channel = point.interval(), channel_summary(link, point.ebn0_db)
+    bits = point.frames * link.info_bits
     return CurvePoint(
         ebn0_db=point.ebn0_db,
         frames=point.frames,
@@ -65,7 +67,9 @@ def curve_point(link: Link, point: Point) -> CurvePoint:
         fer=point.fer,
         fer_low=low,
         fer_high=high,
-        ber=point.bit_errors / (point.frames * link.info_bits),
+        ber=point.bit_errors / bits,
+        fer_by_iteration=tuple(n / point.frames for n in each.frame_errors) if each else None,
+        ber_by_iteration=tuple(n / bits for n in each.bit_errors) if each else None,
         mean_iterations=point.iterations / (point.frames * link.blocks),
         counts=point,
         esn0_db=channel["esn0_db"],
@@ -112,8 +116,11 @@ def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
     write_text(path, text.getvalue())
 
 
-def write_results(path: Path, link: Link, curve: Curve) -> None:
-    """Store the link and its counts as JSON."""
+def write_results(
+    path: Path, link: Link, curve: Curve, points: Sequence[CurvePoint] | None = None
+) -> None:
+    """Store the link and its counts as JSON. ``points`` are its rates, if they say more."""
+    points = points or [curve_point(link, point) for point in curve.sorted_points()]
     profile = {field.name: getattr(link.code, field.name) for field in fields(Code)}
     for name in ("punctured_bits", "shortened_bits", "accumulator", "subcode", "fill_bits"):
         if not profile[name]:
@@ -125,7 +132,7 @@ def write_results(path: Path, link: Link, curve: Curve) -> None:
         profile["mappings"] = [[*key, list(order)] for key, order in sorted(mappings.items())]
     body = {
         **link_summary(link),
-        "points": [curve_point(link, point).to_json() for point in curve.sorted_points()],
+        "points": [point.to_json() for point in points],
         "probe": curve.probe,
         "erased": [link.erased.start, link.erased.stop, link.erased.step],
         "blocks": link.blocks,

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -114,29 +114,49 @@ class Trial:
 
     def run(self, ebn0_db: float, seed: int, first_frame: int, frames: int) -> Outcomes:
         """Simulate ``frames`` frames from number ``first_frame`` on, mostly without the GIL."""
+        errors, iterations, satisfied = [], [], []
+        for words, channel, wanted in self._batches(ebn0_db, seed, first_frame, frames):
+            spent, flags = self._decode(channel)
+            errors.append(self._errors(words, channel)[wanted])
+            iterations.append(spent[wanted])
+            satisfied.append(flags[wanted])
+        return Outcomes(*(np.concatenate(parts) for parts in (errors, iterations, satisfied)))
+
+    def run_stepwise(
+        self, ebn0_db: float, seed: int, first_frame: int, frames: int
+    ) -> NDArray[np.int32]:
+        """The wrong information bits of the same frames, as (frames, iterations)."""
+        parts, limit = [], self.decoder.settings.iterations
+        for words, channel, wanted in self._batches(ebn0_db, seed, first_frame, frames):
+            spent, history = self.decoder.decode_stepwise(channel)
+            errors = np.repeat(self._errors(words, channel)[:, None], limit, axis=1)
+            for iteration, signs in enumerate(history):
+                running = iteration < spent
+                errors[running, iteration] = self._errors(words, signs)[running]
+            parts.append(errors[wanted])
+        return np.concatenate(parts)
+
+    def _batches(
+        self, ebn0_db: float, seed: int, first_frame: int, frames: int
+    ) -> Iterator[tuple[NDArray[np.uint8], NDArray[Any], slice]]:
+        """Codewords and channel values in whole groups, and which of their frames are wanted."""
         _check(ebn0_db, first_frame, frames)
-        layout = self._layout
-        start, skip = divmod(first_frame, layout.frames)
-        groups = -(-(skip + frames) // layout.frames)
-        errors = np.empty((groups, layout.frames), np.int32)
-        iterations, satisfied = np.empty_like(errors), np.empty(errors.shape, bool)
-        with self._buffers.lend(self._allocate) as buffers:
-            for done in range(0, groups, self._batch):
-                count = min(self._batch, groups - done)
-                words, channel = self._send(buffers, ebn0_db, seed, start + done, count)
-                part = slice(done, done + count)
-                spent, flags = self._decode(channel)
-                iterations[part] = spent.reshape(count, -1)
-                satisfied[part] = flags.reshape(count, -1)
-                lanes = np.empty((count, LANES // layout.frames, layout.frames), np.int32)
-                _count_errors(
-                    layout, self._info_columns, self._is_info, _flat(words), _flat(channel), lanes
-                )
-                errors[part] = lanes.sum(axis=1)
-        wanted = slice(skip, skip + frames)
-        return Outcomes(
-            errors.ravel()[wanted], iterations.ravel()[wanted], satisfied.ravel()[wanted]
+        together, end = self._layout.frames, first_frame + frames
+        groups = range(
+            first_frame // together, max(-(-end // together), first_frame // together + 1)
         )
+        with self._buffers.lend(self._allocate) as buffers:
+            for first in groups[:: self._batch]:
+                count, start = min(self._batch, groups.stop - first), first * together
+                words, channel = self._send(buffers, ebn0_db, seed, first, count)
+                yield words, channel, slice(max(first_frame - start, 0), end - start)
+
+    def _errors(self, words: NDArray[np.uint8], posteriors: NDArray[Any]) -> NDArray[np.int32]:
+        """The wrong information bits of each frame."""
+        layout, columns = self._layout, self._info_columns
+        lanes = np.empty((len(words), LANES // layout.frames, layout.frames), np.int32)
+        _count_errors(layout, columns, self._is_info, _flat(words), _flat(posteriors), lanes)
+        return lanes.sum(axis=1, dtype=np.int32).ravel()
 
     def frame(
         self, ebn0_db: float, seed: int, index: int

@@ -40,6 +40,7 @@ Stop = Annotated[
     str | None,
     _decoder("Early stop: quiet, syndrome, checked or never; quiet, or an unrolled design's own."),
 ]
+Schedule = Annotated[str, _decoder("layered, as every core is, or flooding.")]
 Scale = Annotated[float | None, _decoder("One min-sum scale in place of the code's own.")]
 NaturalOrder = Annotated[bool, _decoder("Take rows first to last.", "--natural-order")]
 ReversedOrder = Annotated[bool, _decoder("Take rows last to first.", "--reversed-order")]
@@ -78,6 +79,7 @@ def decoder_settings(
     natural_order: bool,
     check_rule: str | None,
     reversed_order: bool = False,
+    schedule: str = "layered",
     **words: float | None,
 ) -> "DecoderSettings":
     """The settings of the design, or the usual ones, with each option that is not None over them.
@@ -86,7 +88,7 @@ def decoder_settings(
     """
     from esrl.model.decoding.settings import DecoderSettings, FixedPoint
 
-    algorithm = algorithm.lower()
+    algorithm, schedule = algorithm.lower(), schedule.lower()
     own = design.settings(early_stop=True) if design else DecoderSettings()
     given: dict = {name: value for name, value in words.items() if value is not None}
     if given and algorithm != "fixed":
@@ -108,6 +110,9 @@ def decoder_settings(
         fixed_point=replace(own.fixed_point, **given) if algorithm == "fixed" else FixedPoint(),
         check_rule=check_rule,
         reversed_order=reversed_order,
+        schedule=schedule,
+        # Any other decoder is a yardstick for the core, and need not share its order of checks.
+        lanes=own.lanes if (algorithm, schedule) == ("fixed", "layered") else None,
     )
 
 

@@ -34,9 +34,14 @@ def simulate(
     length: options.Length = None,
     errors: Annotated[int | None, typer.Option(help="End a point at this many errors.")] = None,
     frames: Annotated[int | None, typer.Option(help="End a point at this many frames.")] = None,
+    each_iteration: Annotated[
+        bool,
+        typer.Option("--each-iteration", help="Also give the error rates after each iteration."),
+    ] = False,
     decoder: options.Algorithm = "fixed",
     check_rule: options.CheckRule = None,
     iterations: options.Iterations = None,
+    schedule: options.Schedule = "layered",
     window: options.Window = None,
     step: options.Step = None,
     stop: options.Stop = None,
@@ -74,6 +79,7 @@ def simulate(
     settings = options.decoder_settings(
         *(design, decoder, iterations, window, step, stop, scale, natural_order, check_rule),
         reversed_order=reversed_order,
+        schedule=schedule,
         channel_bits=channel_bits,
         message_bits=message_bits,
         posterior_bits=posterior_bits,
@@ -104,6 +110,7 @@ def simulate(
             frames=frames,
             checkpoint=checkpoint,
             out=out or (),
+            each_iteration=each_iteration,
             # A design's iterations and scales are those of its core, and no oversight.
             diagnose=design is None or iterations is not None or scale is not None,
             workers=pool,
@@ -125,6 +132,8 @@ def _print(found: "Simulation", axis: str) -> None:
         f"{link.settings.algorithm}, {link.settings.iterations} iterations; "
         f"{link.modulation} over {link.channel}"
     )
+    if link.settings.schedule != "layered":
+        line += f", {link.settings.schedule}"
     if link.interleaving != "none":
         line += f", {link.interleaving} interleaver"
     common.stdout.print(line, soft_wrap=True)
@@ -145,6 +154,11 @@ def _print(found: "Simulation", axis: str) -> None:
         "iter.": [f"{point.mean_iterations:.2f}" for point in points],
     }
     common.print_table(list(columns), zip(*columns.values(), strict=True))
+    if found.by_iteration:
+        common.stdout.print(f"FER after each iteration, by {name}:")
+        rates = zip(*(point.fer_by_iteration or () for point in points), strict=True)
+        rows = ([str(at), *(f"{rate:.2e}" for rate in row)] for at, row in enumerate(rates, 1))
+        common.print_table(["iteration", *columns[name]], rows)
     if found.crossing:
         target = found.to_json()["target"]
         line = f"at {name} = {target[axis]:.2f} ± {found.crossing.uncertainty_db:.2f} dB"

@@ -23,6 +23,13 @@ from esrl.model.codes.code import Code
 # The controls that make something switch. The clock of the running record also carries its reset.
 _WORK = re.compile(r"(read|write)_enable$|_enables_|_clocks_(?!running)|_active$|\d_(keep|recall)$")
 _ENGINE_PARTS = "engine", "history_engine", "group", "history_group", "lane", "history_lane"
+_LANE_RAMS = "posterior", "tail", "queue", "message", "record", "sign", "result"
+
+
+def _ram_ports(register_file_words: int) -> str:
+    if register_file_words:
+        return f"one port; those of up to {register_file_words} words may have two"
+    return "one port"
 
 
 class Engines(Architecture):
@@ -32,6 +39,7 @@ class Engines(Architecture):
         blocks={
             "engines": _ENGINE_PARTS,
             "bypass registers": ("bypass",),
+            "sharing of ports": (*(f"paired_{role}" for role in _LANE_RAMS), "banked_message"),
             "shifters": ("aligner", "shifter", "output_shifter", "selector"),
             "input and output": ("loader", "admission", "combiner", "datapath", "unloader"),
         },
@@ -64,6 +72,7 @@ class Engines(Architecture):
             "Pipeline depth": design.pipeline.depth,
             "Input and output under decoding": "yes" if design.double_buffer else "no",
             "Message memory": "one word an edge" if design.edge_messages else "a record a check",
+            **({"RAMs": _ram_ports(design.register_file_words)} if design.single_port else {}),
             "HARQ processes": design.harq_processes,
             "Tables": "loaded over AXI4-Lite" if design.loadable else "fixed",
         }

@@ -14,6 +14,7 @@ from esrl.model.support.errors import EsrlError
 
 MAX_ENGINES = 64
 MAX_HARQ_PROCESSES = 32
+MAX_REGISTER_FILE_WORDS = 1024
 
 
 class EnginesContract(Contract):
@@ -30,8 +31,15 @@ class EnginesContract(Contract):
         self._check_tables()
         self._check_window()
         self._check_message_memory()
+        self._check_ports()
         if design.encoder:
             check_encoder(design)
+
+    def _check_ports(self) -> None:
+        words = self.design.register_file_words
+        check_range("register_file_words", words, 0, MAX_REGISTER_FILE_WORDS)
+        if words and not self.design.single_port:
+            raise EsrlError("register_file_words needs single_port = true")
 
     def _check_lanes(self) -> None:
         design = self.design

@@ -22,7 +22,7 @@ from amaranth.lib.wiring import In, Out
 from esrl.hw.rtl import clock_gates
 from esrl.hw.rtl.memories import ram_verilog, rom_verilog
 from esrl.hw.rtl.ports import connections, memory_members, port_at
-from esrl.hw.rtl.single_port import PairedRam, check_pairable, single_port_verilog
+from esrl.hw.rtl.single_port import BankedRam, PairedRam, check_pairable, single_port_verilog
 from esrl.hw.tools.yosys import run_yosys
 from esrl.hw.verilog.description import Description, describe, port_members
 from esrl.hw.verilog.writer import write_modules
@@ -173,7 +173,7 @@ class Library:
 
     def ram(self, role: str, depth: int, **nets: object) -> Instance:
         """A RAM that can be read and written in one cycle; see `ram_verilog`."""
-        if not self.has_one_port(depth):
+        if self.two_port_words is None or depth <= self.two_port_words:
             return self._ram(role, depth, nets, single_port=False)
         check_pairable(role, depth)
         width = _read_width(role, nets)
@@ -184,9 +184,13 @@ class Library:
         """A RAM that is never read and written in one cycle, so that one port can serve."""
         return self._ram(role, depth, nets, single_port=self.two_port_words is not None)
 
-    def has_one_port(self, depth: int) -> bool:
-        """Whether a RAM of so many words must be built of RAMs with a single port."""
-        return self.two_port_words is not None and depth > self.two_port_words
+    def banked_ram(
+        self, role: str, depth: int, *, spare: int, gated: bool, **nets: object
+    ) -> Instance:
+        """A `BankedRam`, for accesses that never leave more than ``spare`` writes waiting."""
+        width = _read_width(role, nets)
+        banked = partial(BankedRam, self, role, depth, width, spare, gated)
+        return self.place(f"banked_{role}_{depth}_{width}_{spare}", banked, **nets)
 
     def _ram(
         self, role: str, depth: int, nets: Mapping[str, object], *, single_port: bool

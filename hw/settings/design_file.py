@@ -65,6 +65,17 @@ KEYS: dict[str, tuple[str, type, bool, str]] = {
     ),
     "pipeline_depth": (*_INTEGER, False, "Cycles from a column's read to its next, 4 to 10."),
     "layers_in_flight": (*_INTEGER, False, "Finished layers that can await writing: 1, 2 or 4."),
+    "first_registers": (
+        *_TEXT,
+        True,
+        "The [registers](hardware.md#the-pipeline) that `pipeline_depth` adds first.",
+    ),
+    "single_port": (*_FLAG, False, "Build the decoder of [single-port RAMs](single-port.md)."),
+    "register_file_words": (
+        *_INTEGER,
+        False,
+        "With `single_port`, RAMs of up to so many words keep two ports.",
+    ),
     "window": (*_INTEGER, False, "Engines of a windowed decoder, W."),
     "step": (*_INTEGER, False, "Positions that the window slides by, S."),
     "max_length": (

@@ -45,7 +45,7 @@ class Pipeline:
     @property
     def holds_old_message(self) -> bool:
         """An edge's old message waits in a register too, where its column does."""
-        return self.has("rotated")
+        return self.has("fetched") or self.has("rotated")
 
     @cached_property
     def control_lead(self) -> int:

@@ -14,6 +14,7 @@ import numpy as np
 from esrl.hw.protocol.interface import Error
 from esrl.hw.settings.design import DMA_BYTES, LAYER_STAGES, MESSAGE_MEMORIES, Design
 from esrl.hw.settings.parts import ARCHITECTURES, DEFAULT_ARCHITECTURE
+from esrl.hw.settings.pipeline import OPTIONAL_REGISTERS
 from esrl.model.decoding.check_rules import RULES, SumProduct
 from esrl.tb.checking.cosim import Outcome
 from esrl.tb.regression.exercise import Exercise
@@ -134,6 +135,23 @@ _DESIGN_ITEMS = (
     _setting("check_rule", "Each check rule", [name for name in RULES if name != SumProduct.name]),
     _setting("message_memory", "Records, and a message for each edge", MESSAGE_MEMORIES),
     _setting("pipeline_depth", "Each pipeline depth", DEPTHS),
+    Item(
+        "first_registers",
+        "A pipeline whose depth adds each of its registers first",
+        lambda design: next(iter(design.pipeline.first_registers), None),
+        OPTIONAL_REGISTERS,
+    ),
+    _cases(
+        "single_port",
+        "Single-port RAMs in a folded core; beside register files; with messages in banks; with "
+        "tables to load; in a window; in any other",
+        folded=lambda design: design.single_port and design.folded,
+        register_files=lambda design: design.register_file_words,
+        banks=lambda design: design.single_port and design.edge_messages,
+        tables=lambda design: design.single_port and design.loadable,
+        window=lambda design: design.single_port and design.window,
+        plain=lambda design: design.single_port,
+    ),
     _setting("dma_bytes", "A DMA top of each width", DMA_BYTES),
     _setting("layers_in_flight", "Each number of layers in flight", (1, 2, 4)),
     _cases(

@@ -28,6 +28,7 @@ _LINK_EVERY = 10
 LINK_LANES = 4, 8
 _SHARE_FOLDED, _MOST_FOLDED_LANES = 0.4, 7
 _SHARE_WITH_ROMS = 0.25
+_SHARE_SINGLE_PORT = _SHARE_REORDERED = 0.3
 
 
 def random_design(seed: int) -> Design:
@@ -35,6 +36,7 @@ def random_design(seed: int) -> Design:
     design = _random_core(seed)
     if seed % _UNROLLED_EVERY != _UNROLLED_EVERY - 1:
         design = _perhaps_folded(design, random.Random(f"fold {seed}"))
+        design = _perhaps_for_macros(design, random.Random(f"macros {seed}"))
     if seed % _DMA_EVERY == _DMA_EVERY - 1:
         with suppress(EsrlError):  # A few unrolled cores cannot have one.
             return replace(design, dma_bytes=random.Random(f"dma {seed}").choice(DMA_BYTES))
@@ -57,6 +59,17 @@ def _perhaps_folded(design: Design, rng: random.Random) -> Design:
         stream_lanes=rng.choice([None, 1, 2, rng.randint(1, size)]),
         pipeline=replace(design.pipeline, layers_in_flight=Pipeline.layers_in_flight),
     )
+
+
+def _perhaps_for_macros(design: Design, rng: random.Random) -> Design:
+    """Some cores get single-port RAMs, and some their pipeline's registers in another order."""
+    if rng.random() < _SHARE_REORDERED:
+        first = tuple(rng.sample(OPTIONAL_REGISTERS, rng.randint(1, 3)))
+        design = replace(design, pipeline=replace(design.pipeline, first_registers=first))
+    if rng.random() < _SHARE_SINGLE_PORT:
+        words = rng.choice([0, 0, rng.randint(4, 16)])
+        design = replace(design, single_port=True, register_file_words=words)
+    return design
 
 
 def _lifted(code: Code, lifting_size: int, rng: random.Random) -> Code:
@@ -238,6 +251,9 @@ def design_facts(design: Design) -> dict[str, Any]:
         "message_memory": "edges" if design.edge_messages else "records",
         "pipeline_depth": pipeline.depth,
         "layers_in_flight": pipeline.layers_in_flight,
+        "first_registers": list(pipeline.first_registers),
+        "single_port": design.single_port,
+        "register_file_words": design.register_file_words,
         "stream_lanes": design.beat_lanes,
         "dma_bytes": design.dma_bytes,
         "clock_gating": design.clock_gating,

@@ -42,10 +42,14 @@ class TableReader(wiring.Component):
         port = {"read_enable": enable, "read_address": address, "read_data": word}
         if self.geometry.design.loadable:
             write = self.table_write
-            table = self.library.ram(
+            writing = write.enable[list(shapes).index(name)]
+            if self.geometry.design.single_port:
+                # A frame can start in the cycle of a write, but the write has closed its code.
+                port["read_enable"] = enable & ~writing
+            table = self.library.ram_in_turns(
                 "tables",
                 depth,
-                write_enable=write.enable[list(shapes).index(name)],
+                write_enable=writing,
                 write_address=write.address[: len(address)],
                 write_data=write.data[:width],
                 **port,

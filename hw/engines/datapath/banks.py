@@ -1,9 +1,10 @@
 """The datapath: the engines, their memories and the links between neighbours."""
 
+from collections.abc import Callable
 from functools import partial, reduce
 from operator import or_
 
-from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth import Cat, Instance, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.data import ArrayLayout, View
 from amaranth.lib.wiring import In, Out
@@ -86,10 +87,18 @@ class Datapath(wiring.Component):
         return m
 
     def _ram(
-        self, role: str, number: int, depth: int, read: View, write: View, data: tuple[Value, Value]
+        self,
+        role: str,
+        number: int,
+        depth: int,
+        read: View,
+        write: View,
+        data: tuple[Value, Value],
+        place: Callable[..., Instance] | None = None,
     ) -> None:
-        """``read`` and ``write`` are accesses; ``data`` is (read data, write data)."""
-        self.m.submodules[f"{role}_{number}"] = self.library.ram(
+        """``read`` and ``write`` are accesses; ``data`` is (read data, write data). ``place``
+        stands in for `Library.ram`."""
+        self.m.submodules[f"{role}_{number}"] = (place or self.library.ram)(
             role,
             depth,
             read_enable=read.enable,
@@ -125,8 +134,9 @@ class Datapath(wiring.Component):
 
         self._posterior_memory(b, bank.posterior_read, write)
         if b >= design.history:
-            channel = nets["channel"], self.load_data
-            self._ram("channel", b, columns, bank.channel_read, load, channel)
+            # The loader waits until the first pass has read all that it wrote before.
+            channel, in_turns = (nets["channel"], self.load_data), self.library.ram_in_turns
+            self._ram("channel", b, columns, bank.channel_read, load, channel, in_turns)
         if not results:
             return None
         output = Signal.like(self.unload_data, name=f"bank_{b}_output")
@@ -183,7 +193,12 @@ class Datapath(wiring.Component):
                 for port in ("message_read", "message_write")
             )
             data = nets["old_message"], nets["new_message"]
-            self._ram("message", b, geometry.bank_messages(b), read, write, data)
+            place = None
+            if (spare := geometry.write_buffer(b)) is not None:
+                place = partial(
+                    self.library.banked_ram, spare=spare, gated=self.design.clock_gating
+                )
+            self._ram("message", b, geometry.bank_messages(b), read, write, data, place)
             return
         for role, count in (("record", geometry.rows), ("sign", geometry.slots)):
             data = nets[f"old_{role}"], nets[f"new_{role}"]

@@ -61,7 +61,8 @@ def lane_clocks(geometry: Geometry, checks: bool = True) -> StructLayout:
     """The gated registers of a lane, but for the hold registers, which ``compare_keep`` loads."""
     check_side = ["fetched", "recalled", "running"] if checks else []
     if geometry.design.edge_messages:
-        check_side = ["recalled"] * geometry.design.pipeline.has("rotated") + ["running"]
+        held = geometry.design.pipeline.holds_old_message
+        check_side = ["recalled", "running"] if held else ["running"]
     return _clocks(geometry, ["extrinsic", "normalised", "selected", "summed", *check_side])
 
 

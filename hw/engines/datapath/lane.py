@@ -180,7 +180,7 @@ class Lane(wiring.Component):
         if not self.edge_messages:
             old = pick(control.old_spread, [link.old for link in links])
             old = named(m, "old", old, self.message)
-        elif self.pipeline.has("rotated"):
+        elif self.pipeline.holds_old_message:
             old = self._register(m, "recalled", self.old_message)
         else:
             old = self.old_message

@@ -1,14 +1,17 @@
 """Every size that follows from a design."""
 
+import math
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import replace
+from functools import cached_property
 
 from amaranth import Shape
 
 from esrl.hw.engines.layout.folding import Folding
 from esrl.hw.engines.schedule.bypass import BYPASS_REGISTERS
 from esrl.hw.engines.schedule.in_order import ring_depth
-from esrl.hw.engines.schedule.proven import proven_schedule, structure
+from esrl.hw.engines.schedule.proven import proven_buffer, proven_schedule, structure
 from esrl.hw.engines.schedule.schedule import Schedule
 from esrl.hw.engines.schedule.steps import SteppedProgram
 from esrl.hw.protocol.packing import output_columns
@@ -16,6 +19,11 @@ from esrl.hw.rtl.streams import BeatFormat
 from esrl.hw.rtl.wires import index_shape
 from esrl.hw.settings.design import Design
 from esrl.model.codes.code import Code
+
+
+def _most(buffers: Iterable[int | None]) -> int | None:
+    """The buffer that serves all; None stands for one that is too large."""
+    return max(buffers, key=lambda spare: math.inf if spare is None else spare)
 
 
 class Geometry:
@@ -73,6 +81,7 @@ class Geometry:
         )
         self.queue_depth = max(schedule.queue_depth for schedule in schedules)
         self.program_words = sum(schedule.period for schedule in schedules)
+        self._schedules = schedules
         if self.stepped:
             program = SteppedProgram()
             for code, schedule in zip(codes, schedules, strict=True):
@@ -136,6 +145,25 @@ class Geometry:
         if self.design.programmable:
             return max(self.most_edges.values()) * self.fold
         return self.most_edges["tail" if self.always_tail(bank) else "batch"] * self.fold
+
+    def write_buffer(self, bank: int) -> int | None:
+        """The writes that may wait, if a bank's messages lie in a `BankedRam`; otherwise None."""
+        design, most = self.design, self.design.two_port_words
+        deep = most is not None and self.bank_messages(bank) > most
+        # The schedule of a folded core does not name the words of an edge.
+        if not (deep and design.edge_messages) or design.folded:
+            return None
+        if design.programmable:
+            return _most(self._write_buffers.values())
+        return self._write_buffers["tail_edge" if self.always_tail(bank) else "edge"]
+
+    @cached_property
+    def _write_buffers(self) -> dict[str, int | None]:
+        pipeline = self.design.pipeline
+        return {
+            edge: _most(proven_buffer(schedule, pipeline, edge) for schedule in self._schedules)
+            for edge in ("edge", "tail_edge")
+        }
 
     def result_words(self, bank: int) -> int:
         """Words of a bank that can be sent out."""

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from esrl.hw.engines.layout import entries
 from esrl.hw.engines.layout.geometry import Geometry
 from esrl.hw.engines.schedule.in_order import ring_depth
-from esrl.hw.engines.schedule.proven import proven_bypass, structure
+from esrl.hw.engines.schedule.proven import proven_buffer, proven_bypass, structure
 from esrl.hw.engines.schedule.schedule import scheduled_passes
 from esrl.hw.engines.schedule.steps import Read, SteppedProgram, visits
 from esrl.hw.protocol.packing import output_columns
@@ -140,6 +140,13 @@ def _check_fit(geometry: Geometry, code: Code) -> None:
             raise EsrlError(
                 f"{code.name} at {code.rows} rows needs {needed} {what}, "
                 f"and {design.name} has {room}"
+            )
+    if design.loadable and (spare := geometry.write_buffer(0)) is not None:
+        waiting = [proven_buffer(schedule, design.pipeline, e) for e in ("edge", "tail_edge")]
+        if any(each is None or each > spare for each in waiting):
+            raise EsrlError(
+                f"{code.name} at {code.rows} rows would have more writes waiting for a port than "
+                f"the {spare} that {design.name} has room for"
             )
     for scale in code.plan.used_scales - set(geometry.scales):
         raise EsrlError(f"{code.name} uses the scale {scale}/16, which {design.name} lacks")

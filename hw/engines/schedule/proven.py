@@ -1,7 +1,8 @@
 """Schedules that the checker has passed. Each is compiled once in a process."""
 
+from esrl.hw.engines.schedule.banking import waiting_writes
 from esrl.hw.engines.schedule.bypass import BypassPlan, plan_bypass
-from esrl.hw.engines.schedule.checker import bypass_faults, schedule_faults
+from esrl.hw.engines.schedule.checker import bypass_faults, port_faults, schedule_faults
 from esrl.hw.engines.schedule.compiler import compile_schedule
 from esrl.hw.engines.schedule.in_order import compile_in_order
 from esrl.hw.engines.schedule.schedule import Schedule
@@ -36,3 +37,11 @@ def proven_bypass(code: Code, pipeline: Pipeline) -> BypassPlan:
     for fault in bypass_faults(plan, schedule, code, pipeline):
         raise RuntimeError(f"the bypass plan of {code.name} at {code.rows} rows is wrong: {fault}")
     return plan
+
+
+def proven_buffer(schedule: Schedule, pipeline: Pipeline, edge: str) -> int | None:
+    """The `waiting_writes` of a schedule, with which the checker finds no port asked twice."""
+    spare = waiting_writes(schedule, pipeline, edge)
+    if spare is not None and (faults := port_faults(schedule, pipeline, edge, spare)):
+        raise RuntimeError(f"a buffer of {spare} writes is too small: {faults[0]}")
+    return spare

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from esrl.hw.engines.control.judge import VERDICT_LATENCY
+from esrl.hw.engines.control.convergence import MONITOR_LATENCY
 from esrl.hw.engines.layout.geometry import Geometry
 from esrl.hw.engines.streams.loader import CLOSING_CYCLES, DESCRIPTOR_CYCLES
 from esrl.hw.engines.streams.unfolder import UNFOLD_LATENCY
@@ -56,7 +56,7 @@ def timeline(
     unloader = _Unloader(column)
     starts, ends = [], []
     banks_free, page_free = 0, [0] * geometry.pages
-    taken, decoded, judged = -1, -1, -1
+    taken, decoded, completed = -1, -1, -1
     for _ in range(frames):
         waiting = taken + _REACT + DESCRIPTOR_CYCLES
         for number, (arriving, leaving) in enumerate(_window_columns(geometry, code)):
@@ -67,10 +67,10 @@ def timeline(
             available = max(loaded + CLOSING_CYCLES, page_free.pop(0))
             # Only the plan's last pass holds the first one's reads beside its own last writes.
             chained = available < decoded and not further
-            taken = decoded if chained else max(available, judged + _REACT)
+            taken = decoded if chained else max(available, completed + _REACT)
             decoded = taken + passes
-            judged = decoded + drain + latency + VERDICT_LATENCY
-            done, last_beat = unloader.send(judged + _REACT, leaving)
+            completed = decoded + drain + latency + MONITOR_LATENCY
+            done, last_beat = unloader.send(completed + _REACT, leaving)
             page_free.append(done + _REACT)
             read_out = taken + cycles[0] + latency
             banks_free = (read_out if design.double_buffer else done) + _REACT

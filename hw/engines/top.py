@@ -8,13 +8,13 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.data import ArrayLayout
 from amaranth.lib.wiring import In
 
-from esrl.hw.engines.control.dispatcher import Dispatcher, dispatch_latency
 from esrl.hw.engines.control.fetcher import Fetcher, fetch_latency
 from esrl.hw.engines.control.register_block import RegisterBlock, register_port
 from esrl.hw.engines.control.sequencer import Sequencer
 from esrl.hw.engines.control.table_store import table_port
 from esrl.hw.engines.datapath import controls
 from esrl.hw.engines.datapath.banks import Datapath
+from esrl.hw.engines.dispatch.dispatcher import Dispatcher, dispatch_latency
 from esrl.hw.engines.layout import words
 from esrl.hw.engines.layout.geometry import Geometry
 from esrl.hw.engines.streams.loader import Loader

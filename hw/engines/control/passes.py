@@ -5,7 +5,7 @@ from amaranth.lib import wiring
 from amaranth.lib.data import View
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.engines.control.judge import PASS
+from esrl.hw.engines.control.convergence import PASS
 from esrl.hw.engines.layout import entries, words
 from esrl.hw.engines.layout.geometry import Geometry
 from esrl.hw.rtl.streams import STATUS
@@ -27,7 +27,7 @@ class PassCounter(wiring.Component):
         address, context: For the fetcher.
         first_cycle, last_cycle: The address is the program's first, or its last.
         drained: It holds the last write of the pass before.
-        running: The pass, as the `Judge` wants it.
+        running: The pass, as the `ConvergenceMonitor` wants it.
         iterations: The passes of its frame so far, from a pass's second cycle on.
 
     Nets:

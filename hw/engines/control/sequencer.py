@@ -5,7 +5,7 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.data import View
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.engines.control.judge import PASS, Judge
+from esrl.hw.engines.control.convergence import PASS, ConvergenceMonitor
 from esrl.hw.engines.control.pages import PageTable
 from esrl.hw.engines.control.passes import PassCounter
 from esrl.hw.engines.layout import words
@@ -41,15 +41,15 @@ class Sequencer(wiring.Component):
         job_ready: A job is taken when idle, or as the final pass of a job ends.
         starts: The job that is taken must be decoded. A refused one only gets its page.
         failing: The running pass has already proved not to be quiet.
-        goes_on: Another pass of this job is sure to follow, so it need not wait for a verdict.
-        judged: The verdict on the last pass arrives while the sequencer waits for it.
-        begins: A pass begins: straight after the last, after a verdict against it, or for a job.
+        goes_on: Another pass of this job is sure to follow, so it need not wait for this one.
+        completed: The last report on the last pass arrives while the sequencer waits for it.
+        begins: A pass begins: straight after the last, after waiting for it, or for a job.
         running: Reads are being issued.
         carrying: Writes of the pass before are still being issued, beside any reads.
         carried: That pass.
         last_write: Its last write is issued.
         draining: No pass followed it, so only those writes are issued.
-        waiting: They are done, and the verdict is on its way.
+        waiting: They are done, and their reports are on their way.
         abandon: A checking pass has failed, so it ends early, once the writes before it are out.
         read_out: The end of a first pass, delayed until its last read has been done.
     """
@@ -77,8 +77,8 @@ class Sequencer(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m, issue, offered = Module(), self.issue, self.job.payload
         passes, pages = PassCounter(self.geometry), PageTable(self.geometry)
-        judge, carried = Judge(self.latency), state(PASS, "carried")
-        starts, begins, ends, last_write = self._decide(m, passes, judge, pages.free, carried)
+        monitor, carried = ConvergenceMonitor(self.latency), state(PASS, "carried")
+        starts, begins, ends, last_write = self._decide(m, passes, monitor, pages.free, carried)
         with m.If(ends):
             m.d.sync += carried.eq(passes.running)
         add_part(
@@ -97,8 +97,8 @@ class Sequencer(wiring.Component):
         )
         add_part(
             m,
-            "judge",
-            judge,
+            "monitor",
+            monitor,
             new_pass=begins,
             new_tag=resized(passes.running.tag + 1, range(words.PASS_TAGS)),
             convergence=self.convergence,
@@ -115,19 +115,24 @@ class Sequencer(wiring.Component):
             count=ends,
             count_page=passes.running.page,
             iterations=passes.iterations,
-            done=judge.done,
-            done_page=judge.judged.page,
-            satisfied=judge.satisfied,
+            done=monitor.done,
+            done_page=monitor.complete_pass.page,
+            satisfied=monitor.satisfied,
             finished=self.finished,
         )
         read_out = delayed(
             m, "read_out", ends & passes.context.first_pass, self.latency, reset=True
         )
-        m.d.comb += [self.input_read.eq(read_out), self.window_page.eq(judge.judged.page)]
+        m.d.comb += [self.input_read.eq(read_out), self.window_page.eq(monitor.complete_pass.page)]
         return m
 
     def _decide(
-        self, m: Module, passes: PassCounter, judge: Judge, page_free: Value, carried: View
+        self,
+        m: Module,
+        passes: PassCounter,
+        monitor: ConvergenceMonitor,
+        page_free: Value,
+        carried: View,
     ) -> tuple[Signal, Signal, Signal, Signal]:
         """When a job starts, when a pass begins and ends, and when its last write is issued."""
         offered, now, idle = self.job.payload, passes.running, self.idle
@@ -146,14 +151,16 @@ class Sequencer(wiring.Component):
         chainable = delayed(m, "chainable", available & same_program)
         abandon = Signal()
         writes_left = Signal()
-        failing = named(m, "failing", pick(now.tag, judge.unconverged))
+        failing = named(m, "failing", pick(now.tag, monitor.unconverged))
         ends = named(m, "ends", running & (passes.last_cycle | abandon))
-        judged = named(m, "judged", waiting & judge.verdict & (judge.judged.tag == now.tag))
+        completed = named(
+            m, "completed", waiting & monitor.complete & (monitor.complete_pass.tag == now.tag)
+        )
         goes_on = ~now.final & (~now.early_stop | now.unproven | failing)
         goes_on &= passes.wraps | ~passes.check_due
         goes_on = named(m, "goes_on", goes_on)
         starts = named(m, "starts", self.job.ready & ~offered.result.refused)
-        begins = named(m, "begins", ends & goes_on | judged & ~judge.done | starts)
+        begins = named(m, "begins", ends & goes_on | completed & ~monitor.done | starts)
         last_write = named(m, "last_write", carrying & passes.drained)
         drained = named(m, "drained", draining & last_write)
         m.d.comb += [
@@ -163,10 +170,10 @@ class Sequencer(wiring.Component):
             self.issue.abandon.eq(abandon),
         ]
         m.d.sync += [
-            idle.eq(idle & ~starts | judged & judge.done),
+            idle.eq(idle & ~starts | completed & monitor.done),
             running.eq(running & ~ends | begins),
             draining.eq(draining & ~last_write | ends & ~begins),
-            waiting.eq(waiting & ~judged | drained),
+            waiting.eq(waiting & ~completed | drained),
             carrying.eq(carrying & ~drained | ends),
             writes_left.eq(writes_left & ~last_write | ends),
             abandon.eq(running & ~ends & now.checking & ~now.final & failing & ~writes_left),

@@ -34,7 +34,9 @@ def plan_bypass(
         for writer, reader in zip(numbers, [*numbers[1:], numbers[0]], strict=True):
             # A register holds the column from its write until the memory would have answered.
             start = slots[writer].write + pipeline.depth
-            end = slots[reader].read + period * (reader <= writer) + 1
+            end = slots[reader].read + 1
+            if reader <= writer:
+                end += period
             waits.append((end + 1 - start, start % period, writer, reader))
     busy, keeps, recalls = [0] * registers, {}, {}
     for length, start, writer, reader in sorted(waits):

@@ -133,7 +133,8 @@ def _timing_faults(schedule: Schedule, code: Code, pipeline: Pipeline) -> list[s
             layer = iteration * len(last_read) + slot.layer
             hold = f"hold register {layer % pipeline.layers_in_flight}"
             ends_layer = slot.read == last_read[slot.layer]
-            stores[read + pipeline.compare_stage] += [(hold, layer)] * ends_layer
+            if ends_layer:
+                stores[read + pipeline.compare_stage].append((hold, layer))
             for message in (f"message {slot.edge}", f"tail message {slot.tail_edge}"):
                 if not message.endswith("None"):
                     loads[read + pipeline.message_stage].append((message, latest.get(message)))
@@ -143,7 +144,8 @@ def _timing_faults(schedule: Schedule, code: Code, pipeline: Pipeline) -> list[s
                 record = f"message record {slot.layer}"
                 previous = layer - code.rows if iteration else None
                 loads[read + pipeline.recall_stage].append((record, previous))
-                stores[read + pipeline.compare_stage] += [(record, layer)] * ends_layer
+                if ends_layer:
+                    stores[read + pipeline.compare_stage].append((record, layer))
             loads[write + pipeline.select_stage].append((hold, layer))
     return _play(loads, stores)
 

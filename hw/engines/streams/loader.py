@@ -1,7 +1,6 @@
 """The loader: takes frames from the input stream and fills the banks, one window at a time."""
 
-from functools import partial, reduce
-from operator import or_
+from functools import partial
 from typing import NamedTuple
 
 from amaranth import Const, Module, Mux, Signal, Value
@@ -21,7 +20,7 @@ from esrl.hw.protocol.interface import Error
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.ports import add_part
 from esrl.hw.rtl.streams import DESCRIPTOR, STATUS, BeatFormat, Framer
-from esrl.hw.rtl.wires import delayed, mask, state
+from esrl.hw.rtl.wires import delayed, mask, or_tree, state
 
 _TAKE_DESCRIPTOR = _ADMIT = _GATHER = 1
 # Cycles from a frame's first offer to an idle loader until it asks for the banks.
@@ -224,7 +223,7 @@ class Loader(wiring.Component):
     def _describe_job(self, m: Module, asked: View, frame: View, walk: LoadWalk) -> None:
         design, code, job = self.design, frame.code, self.job.payload
         result = job.result
-        sendable = reduce(or_, walk.tails if design.soft_output else (), walk.batches)
+        sendable = or_tree([walk.batches, *walk.tails]) if design.soft_output else walk.batches
         behind = sendable[: design.step or design.banks]
         last = walk.last_row + code.info_columns if design.soft_output else code.output_columns - 1
         m.d.comb += [

@@ -2,11 +2,11 @@
 
 import pytest
 
-from esrl.hw.engines.control.judge import VERDICT_LATENCY
+from esrl.hw.engines.control.convergence import MONITOR_LATENCY
 from esrl.hw.engines.control.sequencer import Sequencer
 
 LATENCY, PERIOD, DRAIN = 6, 12, 3
-JUDGING = DRAIN + LATENCY + VERDICT_LATENCY
+COMPLETING = DRAIN + LATENCY + MONITOR_LATENCY
 
 
 def job(tag, iterations, program=5, early_stop=0, refused=0):
@@ -53,17 +53,20 @@ def run(simulate, geometry):
 def test_frames_of_one_program_follow_with_no_gap(run):
     starts, finished = run([job(1, 2), job(2, 3)], failing=[0, 1, 2])
     assert starts == [1 + PERIOD * n for n in range(5)]
-    assert finished == [(1 + 2 * PERIOD + JUDGING, 1, 2, 0), (1 + 5 * PERIOD + JUDGING, 2, 3, 1)]
+    assert finished == [
+        (1 + 2 * PERIOD + COMPLETING, 1, 2, 0),
+        (1 + 5 * PERIOD + COMPLETING, 2, 3, 1),
+    ]
 
 
 def test_the_pipeline_drains_before_another_program(run):
-    assert run([job(1, 1), job(2, 1, program=40)])[0] == [1, 2 + PERIOD + JUDGING]
+    assert run([job(1, 1), job(2, 1, program=40)])[0] == [1, 2 + PERIOD + COMPLETING]
 
 
 def test_an_early_stop_ends_a_frame_after_its_first_quiet_pass(run):
     starts, finished = run([job(1, 9, early_stop=1)], failing=[0, 1])
     assert starts == [1 + PERIOD * n for n in range(3)]
-    assert finished == [(1 + 3 * PERIOD + JUDGING, 1, 3, 1)]
+    assert finished == [(1 + 3 * PERIOD + COMPLETING, 1, 3, 1)]
 
 
 def test_a_refused_frame_runs_no_pass_and_leaves_in_order(run):

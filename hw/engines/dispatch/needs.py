@@ -6,7 +6,7 @@ Without `Design.clock_gating`, nearly every access is made, whether or not anyth
 from amaranth import Cat, Const, Mux, Value
 from amaranth.lib.data import View
 
-from esrl.hw.engines.control.bank_masks import BankMasks
+from esrl.hw.engines.dispatch.bank_masks import BankMasks
 from esrl.hw.rtl.wires import mask
 from esrl.hw.settings.design import Design
 from esrl.hw.settings.pipeline import Pipeline

@@ -6,7 +6,7 @@ from amaranth import Module, Mux, Value
 from amaranth.hdl import ValueLike
 from amaranth.lib.data import View
 
-from esrl.hw.engines.control.turns import TURN_LATENCY
+from esrl.hw.engines.dispatch.turns import TURN_LATENCY
 from esrl.hw.rtl.wires import delayed, state
 
 # An instruction arrives so early that its turn is known in stage 0.

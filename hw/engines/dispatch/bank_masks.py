@@ -29,6 +29,14 @@ class BankMasks(wiring.Component):
         linked: The check at the other end of that edge is one of ``checks``.
         has_old: That check has also sent a message before.
         active: The check receives an edge.
+
+    Nets:
+        checks: MASKS, with a bit for each bank. The bank's check is in the window and the frame.
+        fresh: The bank is new to the window, and this is its first pass.
+        uses: The bank reads a column in this slot.
+        linked: The check at the other end of its edge is present.
+        has_old: That check has sent a message before.
+        active: The bank's own check receives an edge.
     """
 
     def __init__(self, geometry: Geometry) -> None:

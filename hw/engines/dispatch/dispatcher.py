@@ -8,12 +8,12 @@ from amaranth.lib import wiring
 from amaranth.lib.data import ArrayLayout, StructLayout, View
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.engines.control import needs
-from esrl.hw.engines.control.bank_masks import BankMasks, first_entering
-from esrl.hw.engines.control.stage import ARRIVAL_STAGE, MEMORY_LATENCY, Stage
-from esrl.hw.engines.control.turns import Turns
 from esrl.hw.engines.datapath import controls
 from esrl.hw.engines.datapath.engine import FLAG_LATENCY
+from esrl.hw.engines.dispatch import needs
+from esrl.hw.engines.dispatch.bank_masks import BankMasks, first_entering
+from esrl.hw.engines.dispatch.stage import ARRIVAL_STAGE, MEMORY_LATENCY, Stage
+from esrl.hw.engines.dispatch.turns import Turns
 from esrl.hw.engines.layout import words
 from esrl.hw.engines.layout.geometry import Geometry
 from esrl.hw.rtl.library import Library
@@ -40,6 +40,32 @@ class Dispatcher(wiring.Component):
         banks, common: The datapath's controls.
         failed, flipped: The engines' flags.
         convergence: Those flags by pass; the last come `dispatch_latency` cycles after ``write``.
+
+    Nets:
+        arrives_0: FETCH. The bank's column is read for the first time in a frame, so it comes from
+            the input buffer. Each later bank has the same nets.
+        banks_0_posterior_read_enable: Stage 0: the reads of the posterior and the channel memory.
+            A register that is named after another net holds that net a stage later.
+        banks_0_fetch_amount: ROTATE. How far the bank turns its column. With clock gates it keeps
+            its value while the bank is idle, so that the shifter does not switch.
+        record_read: The banks whose check needs its old record, at a layer's first slot.
+        sign_read: Those that need the edge's old sign.
+        message_read: The banks that need the edge's old message.
+        queue_write: SUBTRACT. The banks that leave an extrinsic value in their queue.
+        record_write: COMPARE. The checks whose record is complete and will be needed again.
+        sign_write: Those that store the edge's sign.
+        restart: The layer has ended, so the running records start anew. A reset sets it too.
+        checks_ending: The checks whose layer ends with this read; only their parity counts.
+        convergence_unsatisfied: For each pass tag: one of those checks has failed.
+        ending_0: For each pass tag, whether the pass may end its window, or ends its frame.
+        writes: WRITE. The banks that read the column which this write returns. That mask, the
+            addresses and the edge's place in its layer come out of the control queue.
+        writing_tails: Those of the banks that hold a tail, and so write the tail's column.
+        posterior_write: The banks whose posterior will be read again.
+        result_write: The banks whose decisions may be the frame's result.
+        message_write: The banks that store the edge's new message.
+        convergence_flipped: For each pass tag: a sign has changed in a bank that was written.
+        convergence_flipped_behind: The same in a bank behind the window.
     """
 
     def __init__(self, geometry: Geometry, library: Library) -> None:
@@ -77,8 +103,9 @@ class Dispatcher(wiring.Component):
 
     def _enable(self, now: Stage, targets: list[View], needed: needs.Needs) -> None:
         """Hand each bank its bit of every mask that its target has a field for."""
-        for name in filter(targets[0].shape().members.__contains__, needed):
-            stage, banks = needed[name]
+        for name, (stage, banks) in needed.items():
+            if name not in targets[0].shape().members:
+                continue
             late = now.at(stage, named(now.m, name, banks), reset=True)
             now.m.d.comb += [
                 target[name].eq(bit) for target, bit in zip(targets, late, strict=True)

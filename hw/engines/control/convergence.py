@@ -14,11 +14,11 @@ PASS = StructLayout(
     {"tag": range(PASS_TAGS)}
     | dict.fromkeys(("page", "final", "early_stop", "last_window", "unproven", "checking"), 1)
 )
-# Cycles from the last report on a pass to its verdict.
-VERDICT_LATENCY = 1
+# Cycles from the last report on a pass until it counts as complete.
+MONITOR_LATENCY = 1
 
 
-class Judge(wiring.Component):
+class ConvergenceMonitor(wiring.Component):
     """A pass is *quiet* if no check was unsatisfied in it and no sign flipped.
 
     Ports:
@@ -26,8 +26,9 @@ class Judge(wiring.Component):
         convergence: What the datapath saw of an instruction, ``latency`` cycles after its issue.
         unconverged: A bit for each tag, set a cycle after its pass has proved not to be quiet.
         last_write, ending: The last write of this pass is issued.
-        verdict, judged: The same, ``latency`` + `VERDICT_LATENCY` cycles later.
-        done: With ``verdict``: the pass ends its window.
+        complete, complete_pass: All of it has been reported, ``latency`` + `MONITOR_LATENCY`
+            cycles later.
+        done: With ``complete``: the pass ends its window.
         satisfied: With ``done``: each window of the frame so far has ended in a quiet pass, and
             no sign has flipped behind one.
 
@@ -47,30 +48,30 @@ class Judge(wiring.Component):
                 "unconverged": Out(PASS_TAGS),
                 "last_write": In(1),
                 "ending": In(PASS),
-                "verdict": Out(1),
-                "judged": Out(PASS),
+                "complete": Out(1),
+                "complete_pass": Out(PASS),
                 "done": Out(1),
                 "satisfied": Out(1),
             }
         )
 
     def elaborate(self, platform: object) -> Module:
-        m, seen, judged = Module(), self.convergence, self.judged
+        m, seen, whole = Module(), self.convergence, self.complete_pass
         unconverged, flipped_behind = state(PASS_TAGS, "changed"), state(PASS_TAGS, "behind")
         kept = ~mask(Const(1) << self.new_tag, self.new_pass)
         m.d.sync += unconverged.eq((unconverged | seen.unsatisfied | seen.flipped) & kept)
         m.d.sync += flipped_behind.eq((flipped_behind | seen.flipped_behind) & kept)
 
-        latency = self.latency + VERDICT_LATENCY
+        latency = self.latency + MONITOR_LATENCY
         so_far = Signal(init=1)
-        quiet = named(m, "quiet", ~pick(judged.tag, unconverged) & ~judged.unproven)
+        quiet = named(m, "quiet", ~pick(whole.tag, unconverged) & ~whole.unproven)
         m.d.comb += [
             self.unconverged.eq(unconverged),
-            judged.eq(delayed(m, "late_pass", self.ending, latency)),
-            self.verdict.eq(delayed(m, "late_write", self.last_write, latency, reset=True)),
-            self.done.eq(self.verdict & (judged.final | judged.early_stop & quiet)),
-            self.satisfied.eq(so_far & ~pick(judged.tag, flipped_behind) & (quiet | ~self.done)),
+            whole.eq(delayed(m, "late_pass", self.ending, latency)),
+            self.complete.eq(delayed(m, "late_write", self.last_write, latency, reset=True)),
+            self.done.eq(self.complete & (whole.final | whole.early_stop & quiet)),
+            self.satisfied.eq(so_far & ~pick(whole.tag, flipped_behind) & (quiet | ~self.done)),
         ]
-        with m.If(self.verdict):
-            m.d.sync += so_far.eq(self.satisfied | self.done & judged.last_window)
+        with m.If(self.complete):
+            m.d.sync += so_far.eq(self.satisfied | self.done & whole.last_window)
         return m

@@ -20,6 +20,11 @@ class Turns(wiring.Component):
         read, first_pass, checking, lanes: A read of the batches or tails, and its context.
         turn: Its shift less the column's last, `TURN_LATENCY` cycles later.
         fresh_turn: The same for a bank that was just loaded, where a first read finds no rotation.
+
+    Nets:
+        difference: TURN. The read's shift less the one that the column was left with.
+        wrapped: The same with a whole turn added, for a difference below zero.
+        unturned: The column comes from the input, which is in its natural order.
     """
 
     def __init__(self, geometry: Geometry, library: Library, columns: int) -> None:

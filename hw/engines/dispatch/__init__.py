@@ -1,0 +1,1 @@
+"""The dispatcher, which turns an instruction into the controls of every bank."""

@@ -139,10 +139,9 @@ def run(
     curves = waterfalls(members, design.settings(early_stop=True), seed, progress)
     found = Delivery(core, [], verified, mapped, curves)
     progress("Drawing the report", None)
-    summary = found.to_json()
     pages = {
-        REPORT: render_report(core, summary, curves),
-        SUMMARY: json_text(_KIND, _VERSION, summary),
+        REPORT: render_report(core, verified, mapped, curves),
+        SUMMARY: json_text(_KIND, _VERSION, found.to_json()),
     }
     timed_ns = 1e3 / mapped.size.clock_mhz if isinstance(mapped.size, ChipSize) else None
     files = write_folder(

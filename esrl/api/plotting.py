@@ -8,11 +8,12 @@ from typing import Protocol, cast, runtime_checkable
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from esrl.model.analysis.summary import Analysis
 from esrl.model.codes.code import Code
 from esrl.model.curves.curve import ErrorCurve
 from esrl.model.curves.tables import read_error_curve
 from esrl.model.support.errors import EsrlError
-from esrl.report.code_plots import protomatrix_figure
+from esrl.report.code_plots import protomatrix_figure, threshold_figure
 from esrl.report.curve_plots import draw_error_rates, error_rate_figure
 
 
@@ -30,7 +31,7 @@ Curves = ErrorCurve | HasCurve | Path | str
 
 
 def plot(
-    *results: Curves | HasFigure | Code,
+    *results: Curves | HasFigure | Code | Analysis,
     labels: Sequence[str] | None = None,
     axis: str | None = None,
     metric: str | None = None,
@@ -44,8 +45,8 @@ def plot(
 
     Args:
         *results: Results of `simulate` or `simulate_harq`, `ErrorCurve` objects, or the paths of
-            JSON and CSV files. Or one `Code`, for its protomatrix, or one result of `compare`
-            or `explore`.
+            JSON and CSV files. Or one alone of these: a `Code`, for its protomatrix; an
+            `Analysis`, for its thresholds beside 5G NR; a `Comparison`; an `Exploration`.
         labels: A legend entry for each curve.
         axis: ``ebn0``, ``esn0`` or ``probability``. By default a binary channel has its
             probability, HARQ has Es/N0, and all else Eb/N0.
@@ -54,10 +55,15 @@ def plot(
         title: Text above the plot.
         axes: Draw the curves on these axes of your own figure.
     """
-    if len(results) == 1 and isinstance(alone := results[0], Code | HasFigure):
+    if len(results) == 1 and isinstance(alone := results[0], Code | Analysis | HasFigure):
         if labels or axis or metric or limits or axes:
             raise EsrlError("labels, axis, metric, limits and axes are for curves only")
-        figure = protomatrix_figure(alone) if isinstance(alone, Code) else alone.figure()
+        if isinstance(alone, Code):
+            figure = protomatrix_figure(alone)
+        elif isinstance(alone, Analysis):
+            figure = threshold_figure(alone.code)
+        else:
+            figure = alone.figure()
         if title:
             figure.suptitle(title, parse_math=False)
         return figure
@@ -96,5 +102,5 @@ def _curve(result: object) -> ErrorCurve:
         return result
     raise EsrlError(
         f"a {type(result).__name__} is no curve; give results or files as separate arguments, "
-        "and a code, a comparison or an exploration alone"
+        "and anything else alone"
     )

@@ -50,7 +50,8 @@ def _commands() -> str:
                 default = "required" if option.required else "" if plain else option.default
                 rows.append((f"`{usage}`", default, option.help or ""))
         parts += [f"### {name}", f"`{' '.join(['esrl', name, *arguments])}`", command.help]
-        parts += [table(("Option", "Default", "Meaning"), rows)] * bool(rows)
+        if rows:
+            parts.append(table(("Option", "Default", "Meaning"), rows))
         if any(option.rich_help_panel == PANEL for option in command.params):
             parts.append("It also takes the [options of a code](codes.md#options).")
     return "\n\n".join(parts)
@@ -69,7 +70,7 @@ _TABLES: dict[str, Callable[[], str]] = {
     "keys": lambda: table(
         ("Key", "Takes", "Meaning"),
         (
-            (f"`{key}`", takes + ", or a list" * many, meaning)
+            (f"`{key}`", f"{takes}, or a list" if many else takes, meaning)
             for key, (takes, _, many, meaning) in KEYS.items()
         ),
     ),

@@ -49,7 +49,8 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]], figures: bool
         return "<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in cells) + "</tr>\n"
 
     lines = line("th", header) + "".join(line("td", row) for row in rows)
-    return f'<div class="table{" figures" * figures}"><table>\n{lines}</table></div>\n'
+    classes = "table figures" if figures else "table"
+    return f'<div class="{classes}"><table>\n{lines}</table></div>\n'
 
 
 def picture(figure: Figure, description: str) -> str:

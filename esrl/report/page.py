@@ -14,19 +14,23 @@ from esrl.report.code_plots import protomatrix_figure
 from esrl.report.curve_plots import error_rate_figure
 from esrl.report.schedule_plot import schedule_figure
 from esrl.report.tables import COLUMNS, figure_table, verification_rows
+from esrl.synth.results import Synthesis
+from esrl.tb.verify import Verification
 
 
-def render_report(core: Core, summary: dict[str, Any], curves: list[Simulation]) -> str:
-    """``summary`` is what ``esrl run --json`` prints."""
-    design, synth = core.design, summary["synth"]
+def render_report(
+    core: Core, verification: Verification, synthesis: Synthesis, curves: list[Simulation]
+) -> str:
+    design, synth = core.design, synthesis.to_json()
     counts = design.row_counts(design.code)
     highest, lowest = (design.code.pruned(rows) for rows in (counts[0], counts[-1]))
     schedules = [
         html.picture(schedule_figure(code, core.architecture), "A schedule")
         for code in ([highest, lowest] if len(counts) > 1 else [highest])
     ]
+    others = len(design.codes) - 1
     code = {
-        "Code": lowest.name + (f", and {len(design.codes) - 1} more" * (len(design.codes) > 1)),
+        "Code": f"{lowest.name}, and {others} more" if others else lowest.name,
         "Information bits a frame": f"{lowest.info_bits:,}",
         "Rates": f"{len(counts)}, from {highest.rate:.3f} to {lowest.rate:.3f}",
     }
@@ -37,7 +41,7 @@ def render_report(core: Core, summary: dict[str, Any], curves: list[Simulation])
         ],
         "Verification": [
             html.text("The Verilog ran on Verilator, and every posterior equalled the model's."),
-            html.table(("Co-simulation", "Measured"), verification_rows(summary["verify"])),
+            html.table(("Co-simulation", "Measured"), verification_rows(verification)),
         ],
         "Error rate": _error_rates(curves, design.iterations),
         "Schedule": [
@@ -54,14 +58,13 @@ def render_report(core: Core, summary: dict[str, Any], curves: list[Simulation])
     }
     body = "".join(f"<h2>{name}</h2>\n{''.join(parts)}" for name, parts in sections.items())
     made = html.text(f"Made by esrl {__version__} with Yosys {synth['yosys']}.")
-    return html.page(design.name, _cards(summary) + body + made)
+    return html.page(design.name, _cards(verification, synth) + body + made)
 
 
-def _cards(summary: dict[str, Any]) -> str:
-    verify, synth = summary["verify"], summary["synth"]
+def _cards(verification: Verification, synth: dict[str, Any]) -> str:
     cards = {
-        f"mismatches in {verify['frames']} frames (measured)": verify["mismatches"],
-        "information bits a cycle (measured)": f"{verify['info_bits_per_cycle']:.1f}",
+        f"mismatches in {verification.frames} frames (measured)": len(verification.failures),
+        "information bits a cycle (measured)": f"{verification.info_bits_per_cycle:.1f}",
         "memory bits": f"{synth['memory_bits']:,}",
     }
     for key in ("gate_equivalents", "luts", "gbps"):

@@ -1,6 +1,9 @@
 """The tables that the terminal and the HTML report both show."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from esrl.tb.verify import Verification
 
 # Key: (heading, format).
 COLUMNS = {
@@ -48,75 +51,42 @@ def share_table(summary: dict[str, Any]) -> tuple[list[str], list[list[str]]]:
     ]
 
 
-def verification_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
+def verification_rows(result: "Verification") -> list[tuple[str, str]]:
     """The result in words."""
     rows = [
-        ("Mismatches", str(summary["mismatches"])),
+        ("Mismatches", str(len(result.failures))),
         (
             "Frames under random stalls",
-            f"{summary['frames']} at {len(summary['rows'])} rate(s): "
-            f"{summary['frames_satisfied']} end with parity satisfied, "
-            f"{summary['frames_with_errors']} are faulty on purpose",
+            f"{result.frames} at {len(result.rows)} rate(s): "
+            f"{result.frames_satisfied} end with parity satisfied, "
+            f"{result.frames_with_errors} are faulty on purpose",
         ),
-        ("Posteriors compared", f"{summary['posteriors_compared']:,}"),
+        ("Posteriors compared", f"{result.posteriors_compared:,}"),
     ]
-    if timed := summary["throughput"]:
+    if timed := result.throughput:
         rows += [
             (
                 "Information bits a cycle (measured)",
-                f"{summary['info_bits_per_cycle']:.2f} at rate {timed['rate']:.2f}, "
-                f"{timed['iterations']} full iterations, input and output included",
+                f"{result.info_bits_per_cycle:.2f} at rate {timed.rate:.2f}, "
+                f"{timed.iterations} full iterations, input and output included",
             ),
             (
                 "Cycles a frame",
-                f"{timed['cycles_per_frame']:g} measured, "
-                f"{timed['predicted_cycles_per_frame']:g} predicted",
+                f"{timed.cycles_per_frame:g} measured, "
+                f"{timed.predicted_cycles_per_frame:g} predicted",
             ),
-            ("Cycles an iteration", f"{timed['cycles_per_iteration']} for {timed['edges']} edges"),
-            ("Latency", f"{timed['latency_cycles']} cycles"),
+            ("Cycles an iteration", f"{timed.cycles_per_iteration} for {timed.edges} edges"),
+            ("Latency", f"{timed.latency_cycles} cycles"),
         ]
-    if (encoder := summary["encoder"]) and encoder["cycles_per_frame"]:
-        speed = f"{encoder['info_bits_per_cycle']:.2f} information bits a cycle"
-        rows.append(("Encoder", f"{encoder['frames']} frames; {speed}"))
-    for top in summary.get("dma", ()):
-        if top["cycles_per_frame"]:
-            speed = f"{top['cycles_per_frame']:g} cycles a frame, {top['core_cycles']:g} without it"
-            rows.append((top["top"], f"{top['packets']} packets; {speed}"))
-    for top in summary.get("nr_link", ()):
-        if top["cycles_per_block"]:
-            speed = f"{top['cycles_per_block']:g} cycles a block in 256-QAM at {top['rows']} rows"
-            rows.append((top["top"], f"{top['blocks']} code blocks; {speed}"))
+    if (encoder := result.encoder) and encoder.cycles_per_frame:
+        speed = f"{encoder.info_bits_per_cycle:.2f} information bits a cycle"
+        rows.append(("Encoder", f"{encoder.frames} frames; {speed}"))
+    for dma in result.dma:
+        if dma.cycles_per_frame:
+            speed = f"{dma.cycles_per_frame:g} cycles a frame, {dma.core_cycles:g} without it"
+            rows.append((dma.top, f"{dma.packets} packets; {speed}"))
+    for link in result.nr_link:
+        if link.cycles_per_block:
+            speed = f"{link.cycles_per_block:g} cycles a block in 256-QAM at {link.rows} rows"
+            rows.append((link.top, f"{link.blocks} code blocks; {speed}"))
     return rows
-
-
-def comparison_title(summary: dict[str, Any]) -> str:
-    decoder = {"fixed": "fixed-point min-sum", "nms": "min-sum", "sp": "sum-product"}
-    return (
-        f"Eb/N0 for a frame error rate of {summary['target_fer']:g}: {summary['modulation']} over "
-        f"{summary['channel']}, {decoder[summary['algorithm']]}"
-    )
-
-
-def comparison_table(
-    points: list[dict[str, Any]], counts: bool = False
-) -> tuple[list[str], list[list[str]]]:
-    """The points of ``esrl compare``, and with ``counts`` all that stands behind them."""
-    columns = {
-        "code": ("Code", "s"),
-        "iterations": ("Iterations", "d"),
-        "ebn0_db": ("Eb/N0, dB", ".2f"),
-        "uncertainty_db": ("±", ".2f"),
-        "gap_db": ("Gap, dB", "+z.2f"),
-        "edge_updates_per_bit": ("Edge updates a bit", ".1f"),
-        "cycles": ("Cycles", ",g"),
-    }
-    hardware = ["gbps_per_million_gates", "pj_per_bit"]
-    if counts:
-        columns |= {"frames": ("Frames", ",d"), "frame_errors": ("Errors", "d")}
-        hardware[:0] = "gate_equivalents", "gbps"
-    columns |= {key: COLUMNS[key] for key in hardware if key in points[0]}
-    cells = [
-        ["–" if p[key] is None else format(p[key], form) for key, (_, form) in columns.items()]
-        for p in sorted(points, key=lambda point: point["iterations"])
-    ]
-    return [heading for heading, _ in columns.values()], cells

@@ -1,13 +1,15 @@
 """``esrl regress``."""
 
-import shlex
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from esrl.cli.shared import common
 from esrl.cli.shared.common import JsonOption, WorkersOption
+
+if TYPE_CHECKING:
+    from esrl.tb.regression.run import Regression
 
 
 def regress(
@@ -35,9 +37,10 @@ def regress(
 ) -> None:
     """Compare random designs under random traffic with the model, and report what was covered."""
     from esrl.tb.regression import run as regression
+    from esrl.tb.regression.junit import Case, write_junit
 
     with common.progress_bar() as progress:
-        summary = regression.regress(
+        result = regression.regress(
             designs=designs,
             frames=frames,
             seed=seed,
@@ -47,43 +50,41 @@ def regress(
             until=until,
             waveform=waveform,
             progress=progress,
-        ).to_json()
-    for failure in summary["failures"]:
-        given = {"seed": failure["seed"], "designs": 1, "frames": frames}
-        given |= {"coverage": int(failure["seed"] < seed + coverage), "until": failure["frame"]}
-        flags = [f"--{name}={value}" for name, value in given.items() if value is not None]
-        failure["replay"] = shlex.join(["esrl", "regress", *flags, "--waveform=wave.vcd"])
+        )
+
+    def replay(failure: regression.Failure) -> str:
+        given: dict[str, object] = {"seed": failure.seed, "designs": 1, "frames": frames}
+        given |= {"coverage": int(failure.seed < seed + coverage), "until": failure.frame}
+        return f"esrl regress {common.flags(given)} --waveform=wave.vcd"
+
+    def told(failure: regression.Failure) -> str:
+        place = "" if failure.frame is None else f"frame {failure.frame}, "
+        return f"{place}{failure.what}\nReplay: {replay(failure)}"
+
     if as_json:
+        summary = result.to_json()
+        for entry, failure in zip(summary["failures"], result.failures, strict=True):
+            entry["replay"] = replay(failure)
         # Release 0.1 knew one bin under another name.
-        renamed = {"traffic=wavering": summary["plan"]["traffic=sign_flips"]}
-        common.print_json(summary | {"plan": summary["plan"] | renamed})
+        summary["plan"]["traffic=wavering"] = summary["plan"]["traffic=sign_flips"]
+        common.print_json(summary)
     else:
-        _print(summary)
+        _print(result)
     if junit:
-        _write_junit(junit, summary)
-    firsts = {failure["seed"]: failure for failure in reversed(summary["failures"])}
-    for number, failure in sorted(firsts.items()):
-        common.stderr.print(f"esrl: design {number}: {_told(failure)}", soft_wrap=True)
-    if firsts:
+        cases = [
+            Case(f"design-{run.seed}", run.seconds, "\n".join(map(told, run.failures)))
+            for run in result.runs
+        ]
+        write_junit(junit, "esrl.regress", cases)
+    for run in result.runs:
+        if run.failures:
+            common.stderr.print(f"esrl: design {run.seed}: {told(run.failures[0])}", soft_wrap=True)
+    if result.failures:
         raise typer.Exit(1)
 
 
-def _told(failure: dict[str, Any]) -> str:
-    place = "" if failure["frame"] is None else f"frame {failure['frame']}, "
-    return f"{place}{failure['what']}\nReplay: {failure['replay']}"
-
-
-def _write_junit(path: Path, summary: dict[str, Any]) -> None:
-    from esrl.tb.regression.junit import Case, write_junit
-
-    cases = []
-    for run in summary["runs"]:
-        told = [_told(failure) for failure in summary["failures"] if failure["seed"] == run["seed"]]
-        cases.append(Case(f"design-{run['seed']}", run["seconds"], "\n".join(told)))
-    write_junit(path, "esrl.regress", cases)
-
-
-def _print(summary: dict[str, Any]) -> None:
+def _print(result: "Regression") -> None:
+    summary = result.to_json()
     bins, missed, counted = len(summary["plan"]), summary["plan_missed"], summary["code_coverage"]
     rows = [
         ("Designs", summary["designs"]),
@@ -94,8 +95,9 @@ def _print(summary: dict[str, Any]) -> None:
     ]
     if missed:
         rows.append(("Not hit", "  ".join(missed)))
-    for kind in ("line", "toggle") if counted["designs"] else ():
-        hit, points = counted[kind]["hit"], counted[kind]["points"]
-        share = f"{hit / points:.1%} of {points:,} points in {counted['designs']} design(s)"
-        rows.append((f"{kind.capitalize()} coverage", share))
+    if counted["designs"]:
+        for kind in ("line", "toggle"):
+            hit, points = counted[kind]["hit"], counted[kind]["points"]
+            share = f"{hit / points:.1%} of {points:,} points in {counted['designs']} design(s)"
+            rows.append((f"{kind.capitalize()} coverage", share))
     common.print_table(("Regression", "FAILED" if summary["mismatches"] else "passed"), rows)

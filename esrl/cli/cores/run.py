@@ -15,7 +15,12 @@ from esrl.cli.cores.synth import (
     TargetOption,
     print_synthesis,
 )
-from esrl.cli.cores.verify import fail_on_mismatch, print_verification, verification_summary
+from esrl.cli.cores.verify import (
+    fail_on_mismatch,
+    print_verification,
+    replay_commands,
+    verification_json,
+)
 from esrl.cli.shared import common
 from esrl.cli.shared.common import DesignArgument, JsonOption, SeedOption
 
@@ -54,18 +59,18 @@ def run(
             progress=progress,
         )
     assert done.verification is not None
-    verified = verification_summary(done.verification, design, {})
-    summary = done.to_json() | {"verify": verified}
+    replays = replay_commands(done.verification, design, {})
+    summary = done.to_json() | {"verify": verification_json(done.verification, replays)}
     if done.verification.failures:
         if as_json:
             common.print_json(summary)
         common.stderr.print(f"esrl: nothing is written to {folder}", soft_wrap=True)
-        fail_on_mismatch(verified)
+        fail_on_mismatch(done.verification, replays)
     warn_of_backups(done.files)
     report = folder / cores.REPORT
     if as_json:
         common.print_json({**summary, "report": str(report), "files": [*map(str, done.files)]})
         return
-    print_verification(verified)
+    print_verification(done.verification)
     print_synthesis(summary["synth"])
     common.stdout.print(f"\nVerilog: {folder / done.core.top}.v\nReport:  {report}", soft_wrap=True)

@@ -1,6 +1,5 @@
 """``esrl verify``."""
 
-import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -87,38 +86,40 @@ def verify(
         "verilog": verilog,
         "replay": replay,
     }
-    summary = verification_summary(result, design, options)
+    replays = replay_commands(result, design, options)
     if as_json:
-        common.print_json(summary)
+        common.print_json(verification_json(result, replays))
     else:
-        print_verification(summary)
-    fail_on_mismatch(summary)
+        print_verification(result)
+    fail_on_mismatch(result, replays)
 
 
-def verification_summary(
-    result: "Verification", design: str, options: dict[str, Any]
-) -> dict[str, Any]:
-    """The result as JSON, each failure with the command that replays it with a waveform."""
+def replay_commands(result: "Verification", design: str, options: dict[str, Any]) -> list[str]:
+    """For each failure, the command that replays it with a waveform."""
+    commands = []
+    for failure in result.failures:
+        given = options | {"seed": result.seed, "until": failure.frame, "waveform": "wave.vcd"}
+        commands.append(f"esrl verify {quoted(design)} {common.flags(given)}")
+    return commands
+
+
+def verification_json(result: "Verification", replays: list[str]) -> dict[str, Any]:
     summary = result.as_json()
-    for failure in summary["failures"]:
-        given = options | {"seed": result.seed, "until": failure["frame"], "waveform": "wave.vcd"}
-        flags = [f"--{name}={value}" for name, value in given.items() if value is not None]
-        failure["replay"] = f"esrl verify {quoted(design)} {shlex.join(flags)}"
+    for failure, replay in zip(summary["failures"], replays, strict=True):
+        failure["replay"] = replay
     return summary
 
 
-def print_verification(summary: dict[str, Any]) -> None:
-    ending = "FAILED" if summary["mismatches"] else "passed"
-    common.print_table(
-        ("Co-simulation", f"{summary['design']}: {ending}"), verification_rows(summary)
-    )
+def print_verification(result: "Verification") -> None:
+    ending = "FAILED" if result.failures else "passed"
+    common.print_table(("Co-simulation", f"{result.design}: {ending}"), verification_rows(result))
 
 
-def fail_on_mismatch(summary: dict[str, Any]) -> None:
+def fail_on_mismatch(result: "Verification", replays: list[str]) -> None:
     """Name the first mismatches, and end the command with an error if there is any."""
-    for failure in summary["failures"][:_SHOWN_FAILURES]:
-        place = "" if failure["frame"] is None else f"frame {failure['frame']}, "
-        common.stderr.print(f"esrl: mismatch: {place}{failure['what']}", soft_wrap=True)
-    if summary["failures"]:
-        common.stderr.print(f"Replay: {summary['failures'][0]['replay']}", soft_wrap=True)
+    for failure in result.failures[:_SHOWN_FAILURES]:
+        place = "" if failure.frame is None else f"frame {failure.frame}, "
+        common.stderr.print(f"esrl: mismatch: {place}{failure.what}", soft_wrap=True)
+    if result.failures:
+        common.stderr.print(f"Replay: {replays[0]}", soft_wrap=True)
         raise typer.Exit(1)

@@ -1,6 +1,7 @@
 """Options and output that the commands share. Nothing heavy is imported here."""
 
 import json
+import shlex
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -100,12 +101,15 @@ def pruned(code: "Code", source: str, rows: int | None, rate: float | None) -> "
     """The member that ``--rows`` or ``--rate`` asks for, if ``--puncture`` still touches it."""
     member = code.pruned(chosen_rows(code, rows, rate) or code.rows)
     options = options_of(source)
+    if not options.puncture:
+        return member
     # The code's own ranges are asked, since shortening may have moved the bits.
-    for first, stop in code.punctured_bits if options.puncture else ():
+    for first, stop in code.punctured_bits:
         if not code.member_bits(member.rows)[first:stop].any():
+            bits = f"{first}:{stop} of the shortened code" if options.shorten else f"{first}:{stop}"
             raise EsrlError(
-                f"--puncture counts the bits of all {code.rows} rows, and none of {first}:{stop}"
-                f"{' of the shortened code' * bool(options.shorten)} is left at {member.rows} rows"
+                f"--puncture counts the bits of all {code.rows} rows, and none of {bits} is left "
+                f"at {member.rows} rows"
             )
     return member
 
@@ -166,6 +170,11 @@ def warnings_shown() -> Iterator[None]:
         warnings.simplefilter("always", EsrlWarning)
         warnings.showwarning = show  # type: ignore[assignment]
         yield
+
+
+def flags(options: Mapping[str, object]) -> str:
+    """Those that are not None, for a command that the user is told to run."""
+    return shlex.join(f"--{name}={value}" for name, value in options.items() if value is not None)
 
 
 def print_note(text: str) -> None:

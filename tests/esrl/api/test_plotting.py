@@ -72,6 +72,13 @@ def test_a_code_is_drawn_as_its_protomatrix():
     assert CODE.name in api.plot(CODE).axes[0].get_title()
 
 
+@pytest.mark.slow
+def test_an_analysis_is_drawn_as_its_thresholds():
+    analysis = api.analyze(CODE, workers=1)
+    drawn = api.plot(analysis).axes[0].lines[0].get_xydata()
+    assert drawn.tolist() == [[each.rate, each.threshold_db] for each in analysis.rates]
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [

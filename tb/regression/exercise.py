@@ -33,13 +33,18 @@ class Exercise:
 
 
 def random_exercise(
-    architecture: Architecture, seed: int, frames: int, bus_models: bool = True, dma: bool = False
+    architecture: Architecture,
+    seed: int,
+    frames: int,
+    bus_models: bool = True,
+    script: type[Scenario] = Scenario,
 ) -> Exercise:
     """Kinds of traffic take turns until at least ``frames`` frames must come out.
 
-    With ``bus_models``, cocotbext-axi then plays one more. With ``dma`` all is for the DMA top.
+    With ``bus_models``, cocotbext-axi then plays one more. With a `PacketScenario` as the
+    ``script``, all is for the DMA top.
     """
-    scenario = (PacketScenario if dma else Scenario)(architecture)
+    scenario = script(architecture)
     traffic = Traffic(scenario, seed)
     traffic.load()
     timed = traffic.descriptor(early_stop=0, syndrome=0)

@@ -19,7 +19,8 @@ from esrl.model.support.errors import EsrlError
 from esrl.model.support.files import source_digest
 from esrl.model.support.locks import claimed
 from esrl.model.support.progress import Progress, no_progress
-from esrl.tb.regression import code_coverage
+from esrl.tb.checking.packets import PacketScenario
+from esrl.tb.regression import c_model, code_coverage
 from esrl.tb.regression.exercise import random_exercise
 from esrl.tb.regression.functional_coverage import LINK_ITEM, PLAN, plan_hits
 from esrl.tb.regression.parallel import run_all
@@ -169,6 +170,8 @@ def _run_design(
         run.failures = [Failure(seed, each.frame, each.what) for each in outcome.mismatches]
         if until is None and not run.failures:
             _run_other_tops(run, core, frames, waveform)
+        if until is None and not run.failures:
+            _run_c_models(run, core, frames)
     except OSError:
         raise
     except Exception as error:
@@ -182,7 +185,7 @@ def _run_other_tops(run: DesignRun, core: Core, frames: int, waveform: Path | No
     """The seed's DMA top, encoder and 5G NR tops, up to the first that fails."""
     seed, link = run.seed, random_link_design(run.seed)
     if core.design.dma_bytes:
-        packets = random_exercise(core.architecture, seed, frames, dma=True)
+        packets = random_exercise(core.architecture, seed, frames, script=PacketScenario)
         faults = packets.play(build_dma(core), waveform=waveform).mismatches
         run.failures = [Failure(seed, None, f"DMA top: {fault}") for fault in faults]
     if (
@@ -199,6 +202,17 @@ def _run_other_tops(run: DesignRun, core: Core, frames: int, waveform: Path | No
             run.failures = [Failure(seed, None, f"{top.top}: {fault}") for fault in faults]
             return
     run.hits[LINK_ITEM.key(LINK_ITEM.value(link))] = 1
+
+
+def _run_c_models(run: DesignRun, core: Core, frames: int) -> None:
+    faults = {"decoder": c_model.decoder_faults(core.architecture, run.seed, frames)}
+    if _can_encode(core.design):
+        faults["encoder"] = c_model.encoder_faults(core.architecture, run.seed)
+    run.failures = [
+        Failure(run.seed, None, f"C model of the {top}: {fault}")
+        for top, found in faults.items()
+        for fault in found[:1]
+    ]
 
 
 def _can_encode(design: Design) -> bool:

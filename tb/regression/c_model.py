@@ -1,0 +1,80 @@
+"""A design's C models under the regression's traffic."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from esrl.hw.dma.packets import DESCRIPTOR_BYTES, STATUS_BYTES
+from esrl.hw.protocol.interface import Descriptor, Status, stop_bits
+from esrl.hw.seam.architecture import Architecture
+from esrl.hw.settings.design import Design
+from esrl.model.decoding.decoder import Decoder
+from esrl.model.encoding.encoder import Encoder
+from esrl.model.support.errors import EsrlError
+from esrl.tb.checking.encoding import EncoderTraffic
+from esrl.tb.cmodel.comparison import ModelScenario, Packet, differences, model_faults, play
+from esrl.tb.regression.exercise import random_exercise
+
+
+def decoder_faults(
+    architecture: Architecture, seed: int, frames: int, flags: Sequence[str] = ()
+) -> list[str]:
+    """Where the decoder's C model differs from the Python model, compiled with these ``flags``."""
+    if not _has_packets(architecture.design, encoder=False):
+        return _whole_frame_faults(architecture.design, seed, False, flags)
+    scenario = random_exercise(architecture, seed, frames, False, ModelScenario).scenario
+    assert isinstance(scenario, ModelScenario)
+    return model_faults(scenario, flags)
+
+
+def encoder_faults(architecture: Architecture, seed: int, flags: Sequence[str] = ()) -> list[str]:
+    """The same for the encoder."""
+    if not _has_packets(architecture.design, encoder=True):
+        return _whole_frame_faults(architecture.design, seed, True, flags)
+    traffic = EncoderTraffic(architecture, seed, ModelScenario)
+    assert isinstance(traffic.scenario, ModelScenario)
+    traffic.inject_errors()
+    traffic.scenario.odd_packets(traffic.frame, traffic.rng)
+    return model_faults(traffic.scenario, flags)
+
+
+def _has_packets(design: Design, encoder: bool) -> bool:
+    try:
+        replace(design, dma_bytes=ModelScenario.width, encoder=encoder)
+    except EsrlError:
+        return False
+    return True
+
+
+def _whole_frame_faults(
+    design: Design, seed: int, encodes: bool, flags: Sequence[str]
+) -> list[str]:
+    """A few cores can have no DMA top, and so no oracle of faulty packets. They get sound ones."""
+    rng, packets, due = np.random.default_rng(seed), [], []
+    settings, top = design.settings(), design.fixed_point.channel_max
+    for number, loaded in enumerate(design.codes):
+        for code in map(loaded.pruned, design.row_counts(loaded)):
+            encoder, status = Encoder(code), Status()
+            bits = rng.integers(2, size=(1, code.info_bits), dtype=np.uint8)
+            sent = code.puncture(encoder.encode(bits))
+            if encodes:
+                values, answer = np.packbits(bits, bitorder="little"), sent
+            else:
+                noisy = rng.normal(top / 2 * (1 - 2.0 * sent), top / 3)
+                values = noisy.round().clip(-top, top).astype(np.int8)
+                decoded = Decoder(code, settings).decode(code.depuncture(values).clip(-top, top))
+                answer = decoded.bits[:, encoder.info_positions]
+                status = Status(iterations=decoded.iterations[0], satisfied=decoded.satisfied[0])
+            syndrome = stop_bits(settings.stop)[1]
+            asked = Descriptor(
+                code=number, rows=code.rows, iterations=design.iterations, syndrome=syndrome
+            )
+            body = np.packbits(answer, bitorder="little").tobytes()
+            due.append(
+                body + bytes(-len(body) % 4) + status.pack().to_bytes(STATUS_BYTES, "little")
+            )
+            head = asked.pack().to_bytes(DESCRIPTOR_BYTES, "little")
+            packets.append(Packet(head + values.tobytes(), len(due[-1])))
+    name = f"{design.prefix}_{'encoder' if encodes else 'decoder'}"
+    return differences(play(design, name, packets, flags=flags), due)

@@ -118,6 +118,7 @@ def _macros(design: Design, kind: Kind, codes: Sequence[Code]) -> Mapping[str, i
         "CHANNEL_MAX": fixed.channel_max,
         "MESSAGE_MAX": fixed.message_max,
         "FREEZE_LIMIT": fixed.freeze_limit,
+        "LANES": design.settings().lanes or design.lifting_size,
         "WINDOW": design.window or 0,
         "WINDOW_STEP": design.step or 0,
         "SOFT_OUTPUT": design.soft_output,

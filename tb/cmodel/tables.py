@@ -97,6 +97,7 @@ class Tables:
             self.members("columns", code.tail_punctured),
             len(counts),
             self.array("struct rate", "rates", (self._rate(code.pruned(rows)) for rows in counts)),
+            int(code.compound),
             int(code.accumulator),
             code.fill_bits,
             len(extra),

@@ -3,6 +3,8 @@
 struct decoding {
     const struct frame *frame;
     int8_t *posteriors, *messages;
+    int8_t *read;  /* What the checks of the current word have read, by check and edge. */
+    int words;     /* A row is taken a word at a time: the checks that are equal modulo this. */
     size_t behind; /* The bits below this lie behind the window. */
     int iterations, satisfied;
 };
@@ -17,19 +19,21 @@ static int accumulate(int value, int change)
 }
 
 /* Updates one check. Returns whether it held as it was read, and no sign changed. */
-static int update_check(struct decoding *state, const struct link *links, int degree, int check, int scale)
+static int update_check(
+    struct decoding *state, const struct link *links, const int *written, int degree, int check,
+    int scale)
 {
+    const int8_t *read = &state->read[check * MAX_DEGREE];
     int extrinsic[MAX_DEGREE], sizes[MAX_DEGREE];
     int least = MESSAGE_MAX, second = MESSAGE_MAX, third = MESSAGE_MAX;
     int usual, other, edge, negative = 0, odd = 0, flipped = 0;
     size_t size = (size_t)state->frame->size;
     for (edge = 0; edge < degree; edge++) {
-        size_t bit = bit_of(state->frame, &links[edge], check);
-        if (bit == NO_BIT)
+        if (bit_of(state->frame, &links[edge], check) == NO_BIT)
             continue;
-        odd ^= state->posteriors[bit] < 0;
+        odd ^= read[edge] < 0;
         extrinsic[edge] = accumulate(
-            state->posteriors[bit], -state->messages[links[edge].number * size + (size_t)check]);
+            read[edge], -state->messages[links[edge].number * size + (size_t)check]);
         negative ^= extrinsic[edge] < 0;
         sizes[edge] = shrunk[scale - 1][abs(extrinsic[edge])];
         third = smaller(third, larger(second, sizes[edge]));
@@ -40,7 +44,7 @@ static int update_check(struct decoding *state, const struct link *links, int de
     for (edge = 0; edge < degree; edge++) {
         size_t bit = bit_of(state->frame, &links[edge], check);
         int message, after;
-        if (bit == NO_BIT)
+        if (bit == NO_BIT || !written[edge])
             continue;
         message = smaller(sizes[edge] < second ? other : usual, MESSAGE_MAX);
         if (negative != (extrinsic[edge] < 0))
@@ -56,6 +60,41 @@ static int update_check(struct decoding *state, const struct link *links, int de
         state->posteriors[bit] = (int8_t)after;
     }
     return !odd && !flipped;
+}
+
+/* Circulants of one block that meet the same word take turns, in the order of their shifts. */
+static int has_turn(const struct link *links, int degree, int edge, int words, int iteration)
+{
+    int other, turn = 0, turns = 0;
+    for (other = 0; other < degree; other++)
+        if (links[other].first == links[edge].first
+            && links[other].shift % words == links[edge].shift % words) {
+            turns++;
+            turn += links[other].shift < links[edge].shift;
+        }
+    return iteration % turns == turn;
+}
+
+/* All checks of a word read before any writes. Returns whether all were quiet. */
+static int update_row(struct decoding *state, int position, int row, int scale, int iteration)
+{
+    const struct frame *frame = state->frame;
+    struct link links[MAX_DEGREE];
+    int written[MAX_DEGREE];
+    int degree = row_links(frame, position, row, links), quiet = 1, word, check, edge;
+    for (edge = 0; edge < degree; edge++)
+        written[edge] = has_turn(links, degree, edge, state->words, iteration);
+    for (word = 0; word < state->words; word++) {
+        for (check = word; check < frame->size; check += state->words)
+            for (edge = 0; edge < degree; edge++) {
+                size_t bit = bit_of(frame, &links[edge], check);
+                if (bit != NO_BIT)
+                    state->read[check * MAX_DEGREE + edge] = state->posteriors[bit];
+            }
+        for (check = word; check < frame->size; check += state->words)
+            quiet &= update_check(state, links, written, degree, check, scale);
+    }
+    return quiet;
 }
 
 /* Whether all checks hold in the first `rows` rows of the positions from `start` up to `stop`. */
@@ -85,9 +124,8 @@ static int iterate(struct decoding *state, int start, int stop, int iteration, i
     const struct frame *frame = state->frame;
     const struct plan *plan = frame->rate->plan;
     const struct pass *pass = &plan->passes[iteration % plan->count];
-    struct link links[MAX_DEGREE];
     uint8_t visited[MAX_ROWS] = {0};
-    int left = limit - 1 - iteration, rows = 0, quiet = 1, step, position, check;
+    int left = limit - 1 - iteration, rows = 0, quiet = 1, step, position;
     int common = iteration == 0 ? plan->first_scale : 0;
     if (left < MAX_LAST_SCALES && plan->last_scales[left])
         common = plan->last_scales[left];
@@ -95,11 +133,8 @@ static int iterate(struct decoding *state, int start, int stop, int iteration, i
         int row = pass->steps[step].row, scale = common ? common : pass->steps[step].scale;
         rows += !visited[row];
         visited[row] = 1;
-        for (position = start; position < stop; position++) {
-            int degree = row_links(frame, position, row, links);
-            for (check = 0; check < frame->size; check++)
-                quiet &= update_check(state, links, degree, check, scale);
-        }
+        for (position = start; position < stop; position++)
+            quiet &= update_row(state, position, row, scale, iteration);
     }
     return quiet && rows == frame->rows;
 }
@@ -112,11 +147,15 @@ static int decode(struct decoding *state, const struct frame *frame, int8_t *val
     int window = WINDOW ? WINDOW : frame->positions, start = 0, stop = 0;
     state->frame = frame;
     state->posteriors = values;
-    state->messages = (int8_t *)calloc((size_t)(frame->positions * edges), (size_t)frame->size);
+    state->messages = (int8_t *)calloc((size_t)(frame->positions * edges + MAX_DEGREE), (size_t)frame->size);
     state->iterations = 0;
     state->satisfied = 1;
     if (!state->messages)
         return 0;
+    state->read = state->messages + (size_t)(frame->positions * edges) * (size_t)frame->size;
+    state->words = code->compound ? (frame->size + LANES - 1) / LANES : 1;
+    while (frame->size % state->words)
+        state->words++;
     for (; stop < frame->positions; start += WINDOW_STEP) {
         int iteration, settled = 0;
         stop = smaller(start + window, frame->positions);

@@ -30,16 +30,17 @@ struct rate {
     const struct range *punctured, *shortened, *message;
 };
 
-/* `sizes` and `lengths` are those that a frame may ask for. The parity of an `accumulator` is a
-   staircase in the order of its standard. Each of the `extra_checks` sums whole columns, and only
-   the encoder sees them. `fill_bits` zeros follow each block. */
+/* `sizes` and `lengths` are those that a frame may ask for. In a `compound` code the checks of a
+   row may share bits. The parity of an `accumulator` is a staircase in the order of its standard.
+   Each of the `extra_checks` sums whole columns, and only the encoder sees them. `fill_bits` zeros
+   follow each block. */
 struct code {
     int size, width, length, info_columns, output_columns;
     struct matrix batch, tail;
     const struct range *sizes, *lengths, *punctured, *tail_punctured;
     int rate_count;
     const struct rate *rates;
-    int accumulator, fill_bits, extra_count;
+    int compound, accumulator, fill_bits, extra_count;
     const struct range *const *extra_checks;
 };
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from itertools import cycle, product
 
 from esrl.delivery.sources import banner
-from esrl.hw.dma.packets import BAD_PACKET, STATUS_BYTES
+from esrl.hw.dma.packets import STATUS_BYTES
 from esrl.hw.nr.timing import full_block
-from esrl.hw.protocol.interface import Descriptor, Error, Word
+from esrl.hw.protocol.interface import Descriptor, Word
 from esrl.hw.seam.core import Core
 from esrl.tb.cmodel.source import kind_of, model_source
 from esrl.tb.cmodel.tables import Image
@@ -29,15 +29,20 @@ def model_files(core: Core, images: Sequence[Image] = ()) -> dict[str, str]:
 def dpi_command(core: Core) -> str:
     """What builds and runs the bench, in the folder of the core."""
     top, files = core.top, " ".join(core.verilog_files())
+    if core.macro_models:
+        files += f" {top}_macro_models.v"
     return (
-        f"verilator --binary --top-module {top}_dpi_bench -o bench bench/{top}_model_pkg.sv "
-        f"bench/{top}_dpi_bench.sv {files} {top}_model.c && obj_dir/bench"
+        f'verilator --binary -MAKEFLAGS "CXX=c++ LINK=c++ AR=ar" --top-module {top}_dpi_bench '
+        f"-o bench bench/{top}_model_pkg.sv bench/{top}_dpi_bench.sv {files} {top}_model.c "
+        "&& obj_dir/bench"
     )
 
 
 def _package(core: Core) -> str:
     top, design = core.top, core.design
-    longest = max(code.code_bits for code in design.codes) + 2 * kind_of(design, top).head_bytes(design)
+    longest = max(code.code_bits for code in design.codes) + 2 * kind_of(design, top).head_bytes(
+        design
+    )
     return f"""\
 // {banner(core)}
 // {top}_model.c through DPI-C. That file explains each function.
@@ -81,10 +86,17 @@ def _frames(core: Core) -> Iterator[tuple[Word, int]]:
         counts = design.row_counts(code)
         for rows in (counts[0], counts[-1]) * 2:
             early_stop, syndrome = next(stops)
-            fields = {"iterations": design.iterations, "early_stop": early_stop, "syndrome": syndrome}
+            fields = {
+                "iterations": design.iterations,
+                "early_stop": early_stop,
+                "syndrome": syndrome,
+            }
             if kind.blocks:
                 block = full_block(code, rows, _MODULATION_ORDER)
-                yield describe(block, **fields), block.payload_bits if kind.encodes else block.coded_bits
+                yield (
+                    describe(block, **fields),
+                    block.payload_bits if kind.encodes else block.coded_bits,
+                )
             else:
                 member = code.pruned(rows)
                 asked = Descriptor(code=number, rows=rows, **fields | design.fixed_fields)
@@ -161,7 +173,9 @@ def _bench(core: Core) -> str:
     top, design, kind = core.top, core.design, kind_of(core.design, core.top)
     widths = {port.name: port.width for port in core.ports}
     dma = "s_axis_tkeep" in widths
-    side, clock, reset, released = ("tkeep", "aclk", "aresetn", 1) if dma else ("tuser", "clk", "rst", 0)
+    side, clock, reset, released = (
+        ("tkeep", "aclk", "aresetn", 1) if dma else ("tuser", "clk", "rst", 0)
+    )
     declarations = "".join(
         f"  logic [{port.width - 1}:0] {port.name}"
         + (f" = {int(port.name == 'rst')};\n" if port.direction == "input" else ";\n")
@@ -251,7 +265,8 @@ module {top}_dpi_bench;
     if (m_axis_tvalid && m_axis_tready) begin
       if (due.size() == 0) $fatal(1, "FAIL: a beat too many came out");
       beat = due.pop_front();
-      if (m_axis_tlast !== beat.last || m_axis_{side} !== beat.side[{widths[f"m_axis_{side}"] - 1}:0]
+      if (m_axis_tlast !== beat.last
+          || m_axis_{side} !== beat.side[{widths[f"m_axis_{side}"] - 1}:0]
           || m_axis_tdata !== beat.data[{widths["m_axis_tdata"] - 1}:0])
         $fatal(1, "FAIL: frame %0d differs from the model", frames);
       frames <= frames + int'(m_axis_tlast);

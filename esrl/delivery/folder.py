@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from esrl.delivery.datasheet import decoder_sheet, dma_sheet, encoder_sheet
+from esrl.delivery.dpi_bench import model_files
 from esrl.delivery.nr_link import link_files
 from esrl.delivery.plain_bench import (
     Vectors,
@@ -13,11 +14,14 @@ from esrl.delivery.plain_bench import (
     dma_vectors,
     encoder_vectors,
 )
+from esrl.delivery.register_file import system_rdl
 from esrl.delivery.software import c_header, dma_header, image_files
 from esrl.delivery.sources import fusesoc_core, plain_name, source_files
 from esrl.hw.assembly.building import build_encoder
+from esrl.hw.dma.packets import dma_registers
 from esrl.hw.dma.top import DmaCore
 from esrl.hw.nr.cores import LinkCore
+from esrl.hw.protocol.registers import REGISTERS
 from esrl.hw.seam.core import Core
 from esrl.hw.settings.design import Design
 from esrl.hw.system.tops import other_tops
@@ -29,6 +33,7 @@ from esrl.synth.memories.building import with_built_rams
 from esrl.synth.memories.technology import Technology, load_technology
 from esrl.synth.standalone import standalone_files
 from esrl.synth.timing.constraints import chip_sdc
+from esrl.tb.cmodel.tables import Image
 
 
 def deliver(
@@ -70,9 +75,12 @@ def write_folder(
     tables = _table_images(core, images) if design.loadable else {}
     progress("Writing the data sheet and test vectors", None)
     files = _core_files(core, decoder_sheet(core), decoder_vectors(core))
+    loaded = [Image(plain_name(image.name), image.codes, image.rows) for image in images]
+    files |= model_files(core, loaded)
     for plain in other_tops(core, build_encoder(design) if design.encoder else None):
         top = with_built_rams(plain, technology)
         files |= _top_files(top) | {f"{top.top}.sdc": chip_sdc(Kit(top, technology))}
+        files |= model_files(top, loaded)
     files |= {f"{core.top}.h": c_header(core), **tables}
     files |= {**standalone_files(core, technology, timed_ns), **extra}
     return publish(folder, f"{design.prefix}_manifest.json", files)
@@ -82,8 +90,9 @@ def _top_files(top: Core) -> dict[str, str]:
     if isinstance(top, LinkCore):
         return link_files(top)
     if isinstance(top, DmaCore):
-        header = {f"{top.top}.h": dma_header(top)}
-        return _core_files(top, dma_sheet(top), dma_vectors(top)) | header
+        registers = dma_registers(top.design.loadable and not top.encodes).values()
+        software = {f"{top.top}.h": dma_header(top), f"{top.top}.rdl": system_rdl(top, registers)}
+        return _core_files(top, dma_sheet(top), dma_vectors(top)) | software
     return _core_files(top, encoder_sheet(top), encoder_vectors(top))
 
 
@@ -96,6 +105,7 @@ def _core_files(core: Core, sheet: str, vectors: Vectors) -> dict[str, str]:
 
 def _table_images(core: Core, images: Sequence[Design]) -> dict[str, str]:
     files = image_files(core, f"{core.top}_tables", core.design.codes)
+    files[f"{core.top}.rdl"] = system_rdl(core, REGISTERS.values())
     for image in images:
         name = f"{core.top}_tables_" + re.sub(r"\W", "_", plain_name(image.name).lower())
         if f"{name}.hex" in files:

@@ -43,14 +43,16 @@ def _register(register: Register, constant: int | None) -> str:
             f"{name}[{span}] = 0;"
             for name, span in places or [("value", "31:0")]
         ]
-    body = "".join(f"        {line}\n" for line in [f'desc = "{_text(register.meaning)}";', *fields])
+    body = "".join(
+        f"        {line}\n" for line in [f'desc = "{_text(register.meaning)}";', *fields]
+    )
     return f"    reg {{\n{body}    }} {register.name} @ 0x{register.address:02X};\n"
 
 
 def _table(region: Region) -> str:
     return f"""\
     external mem {{
-        desc = "An entry has {region.bits} bits, low word first. Writing its word {region.words - 1} stores it.";
+        desc = "{region.bits} bits an entry, low word first. Word {region.words - 1} stores it.";
         mementries = {region.entries};
         memwidth = {8 * region.stride};
         sw = w;

@@ -12,10 +12,13 @@ IDENTITY = 0x4553_0000 | MAP_VERSION
 
 @dataclass(frozen=True)
 class Register:
+    """``bits`` names the flags of a register that holds no number, from bit 0 up."""
+
     name: str
     address: int
     access: str
     meaning: str
+    bits: tuple[str, ...] = ()
 
 
 REGISTERS = {
@@ -24,9 +27,9 @@ REGISTERS = {
         Register("identity", 0x00, "read", f"0x{IDENTITY:08X}: ES, and the map's version."),
         Register("layout", 0x04, "read", "A hash of the table formats, to match against an image."),
         Register("status", 0x08, "read", "Bit 0: a frame is using the tables. Bit 1: a write was "
-                 "refused for that reason; a read clears it."),
+                 "refused for that reason; a read clears it.", ("busy", "refused")),
         Register("hold", 0x0C, "read, write", "Bit 0: start no frame. It can be written during a "
-                 "frame."),
+                 "frame.", ("hold",)),
         Register("loaded_low", 0x10, "read, write", "Bit i: frames may use code i."),
         Register("loaded_high", 0x14, "read, write", "Bit i: frames may use code 32 + i."),
     )

@@ -61,7 +61,8 @@ static int open_block(const uint8_t *packet, size_t bytes, struct block *block)
     block->ring = block->bits - 2 * size + larger(2 * size + block->buffer - block->info_bits, 0);
     first = version_starts[4 * (graph - 1) + get(packet, bytes, descriptor_redundancy_version)];
     first = (2 + first * block->buffer / full) * size;
-    block->start = (smaller(first, block->bits) - 2 * size + larger(first - block->info_bits, 0)) % block->ring;
+    block->start = (smaller(first, block->bits) - 2 * size + larger(first - block->info_bits, 0))
+        % block->ring;
     last = block->ring - block->start;
     last = selected_bit(block, (block->coded < (size_t)last ? block->coded : (size_t)last) - 1);
     block->rows = larger(last / size + 1 - code->info_columns, CORE_ROWS);

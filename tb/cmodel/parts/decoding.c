@@ -3,8 +3,8 @@
 struct decoding {
     const struct frame *frame;
     int8_t *posteriors, *messages;
-    int8_t *read;  /* What the checks of the current word have read, by check and edge. */
-    int words;     /* A row is taken a word at a time: the checks that are equal modulo this. */
+    int8_t *read; /* What the checks of the current word have read, by check and edge. */
+    int words; /* A row is taken a word at a time: the checks that are equal modulo this. */
     size_t behind; /* The bits below this lie behind the window. */
     int iterations, satisfied;
 };
@@ -19,9 +19,8 @@ static int accumulate(int value, int change)
 }
 
 /* Updates one check. Returns whether it held as it was read, and no sign changed. */
-static int update_check(
-    struct decoding *state, const struct link *links, const int *written, int degree, int check,
-    int scale)
+static int update_check(struct decoding *state, const struct link *links, const int *written,
+                        int degree, int check, int scale)
 {
     const int8_t *read = &state->read[check * MAX_DEGREE];
     int extrinsic[MAX_DEGREE], sizes[MAX_DEGREE];
@@ -32,8 +31,8 @@ static int update_check(
         if (bit_of(state->frame, &links[edge], check) == NO_BIT)
             continue;
         odd ^= read[edge] < 0;
-        extrinsic[edge] = accumulate(
-            read[edge], -state->messages[links[edge].number * size + (size_t)check]);
+        extrinsic[edge] =
+            accumulate(read[edge], -state->messages[links[edge].number * size + (size_t)check]);
         negative ^= extrinsic[edge] < 0;
         sizes[edge] = shrunk[scale - 1][abs(extrinsic[edge])];
         third = smaller(third, larger(second, sizes[edge]));
@@ -140,14 +139,17 @@ static int iterate(struct decoding *state, int start, int stop, int iteration, i
 }
 
 /* Turns channel values into posteriors, in place. Returns 0 if there is no memory. */
-static int decode(struct decoding *state, const struct frame *frame, int8_t *values, int limit, enum stop rule)
+static int decode(struct decoding *state, const struct frame *frame, int8_t *values, int limit,
+                  enum stop rule)
 {
     const struct code *code = frame->code;
-    int edges = code->batch.starts[frame->rows] + (code->width ? code->tail.starts[frame->rows] : 0);
+    int edges =
+        code->batch.starts[frame->rows] + (code->width ? code->tail.starts[frame->rows] : 0);
     int window = WINDOW ? WINDOW : frame->positions, start = 0, stop = 0;
     state->frame = frame;
     state->posteriors = values;
-    state->messages = (int8_t *)calloc((size_t)(frame->positions * edges + MAX_DEGREE), (size_t)frame->size);
+    state->messages =
+        (int8_t *)calloc((size_t)(frame->positions * edges + MAX_DEGREE), (size_t)frame->size);
     state->iterations = 0;
     state->satisfied = 1;
     if (!state->messages)

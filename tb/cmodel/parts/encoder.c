@@ -1,8 +1,7 @@
 /* ---- The encoder's packets ---- */
 
-static size_t answer(
-    struct memory *memory, const struct image *image, const uint8_t *packet, size_t bytes,
-    struct beats *beats, struct reply *reply)
+static size_t answer(struct memory *memory, const struct image *image, const uint8_t *packet,
+                     size_t bytes, struct beats *beats, struct reply *reply)
 {
     struct frame frame;
     uint32_t tag = put(status_tag, get(packet, bytes, descriptor_tag));
@@ -20,7 +19,8 @@ static size_t answer(
         count = lay_out(&frame, MESSAGE, 0, places, &beats[0]);
         error = length_error(bytes - DESCRIPTOR_BYTES, count);
         for (index = 0; index < count; index++)
-            word[places[index]] = (uint8_t)packet_bit(packet + DESCRIPTOR_BYTES, bytes - DESCRIPTOR_BYTES, index);
+            word[places[index]] =
+                (uint8_t)packet_bit(packet + DESCRIPTOR_BYTES, bytes - DESCRIPTOR_BYTES, index);
         if (encode(memory, &frame, word)) {
             count = lay_out(&frame, SENT, first_row, places, &beats[1]);
             for (index = 0; index < count; index++)

@@ -12,7 +12,11 @@ struct solver {
 };
 
 /* The solvers of the last frame's batches and tails. */
-struct memory { const struct rate *rate; int size; struct solver solvers[2]; };
+struct memory {
+    const struct rate *rate;
+    int size;
+    struct solver solvers[2];
+};
 
 static void forget(struct memory *memory)
 {
@@ -26,7 +30,8 @@ static void forget(struct memory *memory)
 
 static int packet_bit(const uint8_t *body, size_t bytes, size_t index)
 {
-    return index / 8 < bytes && body[index / 8] >> (FIRST_BIT_HIGHEST ? 7 - index % 8 : index % 8) & 1;
+    return index / 8 < bytes
+        && body[index / 8] >> (FIRST_BIT_HIGHEST ? 7 - index % 8 : index % 8) & 1;
 }
 
 static int length_error(size_t bytes, size_t bits)
@@ -42,7 +47,8 @@ static int is_parity(const struct frame *frame, int position, size_t bit)
         return 0;
     if (rate->message)
         return !within(rate->message, bit - start) && !within(rate->shortened, bit - start);
-    return position >= frame->length || bit - start >= (size_t)(frame->code->info_columns * frame->size);
+    return position >= frame->length
+        || bit - start >= (size_t)(frame->code->info_columns * frame->size);
 }
 
 /* Lists the bits of one check of a position, and returns their number. */
@@ -105,14 +111,18 @@ static void add_words(uint64_t *sum, const uint64_t *term, size_t words)
         sum[words] ^= term[words];
 }
 
-static int word_bit(const uint64_t *words, int bit) { return (int)(words[bit / 64] >> bit % 64 & 1); }
+static int word_bit(const uint64_t *words, int bit)
+{
+    return (int)(words[bit / 64] >> bit % 64 & 1);
+}
 static void set_word_bit(uint64_t *words, int bit) { words[bit / 64] |= (uint64_t)1 << bit % 64; }
 
 /* A row of `inverse` starts as a spare check's dependence on the gap, beside the check's own mark.
    Elimination leaves one bit of the gap in each. */
 static int invert(struct solver *solver, size_t bits)
 {
-    size_t half = (size_t)(solver->words = (solver->checks - solver->solved + solver->gap) / 64 + 1);
+    size_t half =
+        (size_t)(solver->words = (solver->checks - solver->solved + solver->gap) / 64 + 1);
     int spare = solver->checks - solver->solved, step, at, row;
     uint64_t *depends = (uint64_t *)calloc(bits * half, sizeof *depends);
     uint64_t *rows = solver->inverse = (uint64_t *)calloc((size_t)(spare + 1) * half, sizeof *rows);
@@ -146,7 +156,8 @@ static int invert(struct solver *solver, size_t bits)
 }
 
 /* `bits` has room for those of any check, and `marks` for all bits and checks of a position. */
-static int make_solver(struct solver *solver, const struct frame *frame, int position, size_t *bits, uint8_t *marks)
+static int make_solver(struct solver *solver, const struct frame *frame, int position, size_t *bits,
+                       uint8_t *marks)
 {
     size_t start = position_start(frame, position), total = (size_t)(frame->columns * frame->size);
     size_t checks = (size_t)(solver->checks = frame->rows * frame->size + frame->code->extra_count);
@@ -173,7 +184,8 @@ static int make_solver(struct solver *solver, const struct frame *frame, int pos
 }
 
 /* What a check sums to, given the sum of its other bits. */
-static int check_sum(const struct solver *solver, int check, const uint8_t *sums, const uint8_t *own)
+static int check_sum(const struct solver *solver, int check, const uint8_t *sums,
+                     const uint8_t *own)
 {
     int sum = sums[check], at;
     for (at = solver->starts[check]; at < solver->starts[check + 1]; at++)
@@ -213,7 +225,8 @@ static int encode(struct memory *memory, const struct frame *frame, uint8_t *wor
     if (done && (memory->rate != frame->rate || memory->size != frame->size)) {
         forget(memory);
         done = make_solver(&memory->solvers[0], frame, 0, bits, sums)
-            && (!frame->code->width || make_solver(&memory->solvers[1], frame, frame->length, bits, sums));
+            && (!frame->code->width
+                || make_solver(&memory->solvers[1], frame, frame->length, bits, sums));
         memory->rate = done ? frame->rate : NULL;
         memory->size = frame->size;
     }

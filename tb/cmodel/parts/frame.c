@@ -10,15 +10,25 @@ struct frame {
 
 /* One circulant of a row: check i meets the bit first + stride * ((i + shift) mod Z). A `broken`
    one has no bit for check 0. `number` differs between all circulants of a frame. */
-struct link { size_t first, number; int stride, shift, broken; };
+struct link {
+    size_t first, number;
+    int stride, shift, broken;
+};
 
 #define NO_BIT ((size_t)-1)
 
 /* A reply, of which only the first `room` bytes are stored. */
-struct reply { uint8_t *bytes; size_t room, count; };
+struct reply {
+    uint8_t *bytes;
+    size_t room, count;
+};
 
 /* How many values each beat of one of the core's own streams holds. */
-struct beats { int *values; size_t count, room; int lost; };
+struct beats {
+    int *values;
+    size_t count, room;
+    int lost;
+};
 
 static inline int within(const struct range *ranges, size_t number)
 {
@@ -59,7 +69,8 @@ static void reply_bit(struct reply *reply, size_t index, int bit)
     if (index % 8 == 0)
         reply_byte(reply, 0);
     if (index / 8 < reply->room)
-        reply->bytes[index / 8] |= (uint8_t)(bit << (FIRST_BIT_HIGHEST ? 7 - index % 8 : index % 8));
+        reply->bytes[index / 8] |=
+            (uint8_t)(bit << (FIRST_BIT_HIGHEST ? 7 - index % 8 : index % 8));
 }
 
 /* Returns the bytes of the whole reply. */
@@ -113,7 +124,8 @@ static size_t position_start(const struct frame *frame, int position)
         * (size_t)frame->size;
 }
 
-static struct frame make_frame(const struct code *code, const struct rate *rate, int length, int size)
+static struct frame make_frame(const struct code *code, const struct rate *rate, int length,
+                               int size)
 {
     struct frame frame;
     frame.code = code;

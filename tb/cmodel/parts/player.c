@@ -1,5 +1,6 @@
 /* Plays the commands in one file on the model above, and writes the replies to another. A command
-   is a letter and a number. Each buffer has its exact size, so that a sanitizer sees any overrun. */
+   is a letter and a number. Each buffer has its exact size, so that a sanitizer sees any overrun.
+ */
 
 #include <stdio.h>
 

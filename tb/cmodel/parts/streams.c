@@ -3,7 +3,8 @@
 enum stream { SENT, MESSAGE, DECISIONS, POSTERIORS };
 
 /* Whether a stream carries this bit of a batch or a tail. */
-static int carries(const struct frame *frame, enum stream stream, int in_tail, int bit, int first_row)
+static int carries(const struct frame *frame, enum stream stream, int in_tail, int bit,
+                   int first_row)
 {
     const struct code *code = frame->code;
     const struct rate *rate = frame->rate;
@@ -14,19 +15,16 @@ static int carries(const struct frame *frame, enum stream stream, int in_tail, i
     case SENT:
         return !within(in_tail ? code->tail_punctured : code->punctured, (size_t)column)
             && !within(rate->punctured, (size_t)bit) && (first_row == 0 || row >= first_row);
-    case MESSAGE:
-        return !in_tail && (rate->message ? within(rate->message, (size_t)bit) : row < 0);
-    case DECISIONS:
-        return !in_tail && column < code->output_columns;
-    default:
-        return 1;
+    case MESSAGE: return !in_tail && (rate->message ? within(rate->message, (size_t)bit) : row < 0);
+    case DECISIONS: return !in_tail && column < code->output_columns;
+    default: return 1;
     }
 }
 
 /* Lists the bit behind each value of a stream, NO_BIT for a fill bit, and the stream's beats.
    Returns the number of values. With `first_row`, the stream is a HARQ increment. */
-static size_t lay_out(
-    const struct frame *frame, enum stream stream, int first_row, size_t *places, struct beats *beats)
+static size_t lay_out(const struct frame *frame, enum stream stream, int first_row, size_t *places,
+                      struct beats *beats)
 {
     int lanes = stream == SENT ? SENT_LANES : MESSAGE_LANES, position, bit;
     size_t count = 0, grouped = 0;
@@ -60,7 +58,8 @@ static size_t *new_places(const struct frame *frame)
 }
 
 /* The frame that a descriptor asks for, or why the core has none such. */
-static int open_frame(const struct image *image, const uint8_t *packet, size_t bytes, struct frame *frame)
+static int open_frame(const struct image *image, const uint8_t *packet, size_t bytes,
+                      struct frame *frame)
 {
     int number = get(packet, bytes, descriptor_code);
     const struct rate *rate;

@@ -12,6 +12,7 @@ from esrl.hw.protocol.registers import REGISTERS, Register
 from esrl.hw.seam.core import Core
 from esrl.hw.seam.testability import StaticPort
 from esrl.model.codes.code import Code
+from esrl.tb.checking.encoding import EncoderOracle
 
 _PORTS = {
     "clk": "The only clock; rising edge.",
@@ -25,6 +26,7 @@ _PORTS = {
     "tkeep": "All bytes, but the lowest so many on a packet's last beat.",
     "s_soft_tdata": "Soft bits of earlier transmissions; see Data.",
     "m_soft_tdata": "Soft bits to keep; see Data.",
+    "irq": "High while an enabled cause of an interrupt is pending.",
     "tlast": "The last beat of a frame.",
     "tvalid": "AXI4-Stream handshake.",
     "tready": "AXI4-Stream handshake.",
@@ -48,6 +50,8 @@ def _ports(core: Core) -> str:
     rows = []
     for port in core.ports:
         meaning = _PORTS.get(port.name) or _PORTS.get(port.name.split("_")[-1], "AXI4-Lite.")
+        if port.name.startswith("m_axi_"):
+            meaning = "AXI4, to the memory of the soft bits."
         if isinstance(port, StaticPort):
             meaning = port.meaning
         rows.append((f"`{port.name}`", port.direction, port.width, meaning))
@@ -96,7 +100,7 @@ def _codes(core: Core) -> str:
                 if columns
             ),
         )
-        for number, code in enumerate(design.codes[:1] if core.encodes else design.codes)
+        for number, code in enumerate(design.codes)
     ]
     return "## Codes\n\n" + table(header, rows)
 
@@ -296,22 +300,32 @@ def plain_sheet(core: Core, *parts: str) -> str:
     return _sheet(core, *parts, _ports(core), _memories(core), _macros(core), _checks(core))
 
 
+def _encoder_rates(core: Core, code: Code) -> str:
+    oracle, rows = EncoderOracle(core.design), []
+    number = core.design.codes.index(code)
+    for member, _ in _members(core, code):
+        asked, cycles = (
+            Descriptor(code=number, rows=member.rows),
+            core.architecture.encoder_cycles(member),
+        )
+        beats = len(oracle.message_slots(*oracle.block(asked))), oracle.sent_beats(asked)
+        rows.append((*_rate(member), *beats, cycles, f"{member.info_bits / cycles:.2f}"))
+    header = *_RATE, "Beats in", "Beats out", *_SPEED[::2]
+    return f"### `{plain_name(code.name)}`\n\n{table(header, rows)}"
+
+
 def encoder_sheet(core: Core) -> str:
     design = core.design
-    rows = []
-    for member, beats in _members(core, design.code):
-        cycles = core.architecture.encoder_cycles(member)
-        message = design.framing.message_beats(member, member.info_bits // member.lifting_size)
-        speed = cycles, f"{member.info_bits / cycles:.1f}"
-        rows.append((*_rate(member), message, beats, *speed))
+    sizes = "A frame's `lifting_size` is 0 or its code's Z."
+    if any(len(design.contract.encoder_sizes(code)) > 1 for code in design.codes):
+        sizes += " For a rate-compatible block code it may also be a divisor of Z, from 2 up."
     return _sheet(
         core,
-        f"The encoder of `{plain_name(design.code.name)}`. It has no memory. Its descriptor "
-        "and status are the decoder's.",
+        f"The encoder of the codes below. Its descriptor and status are the decoder's. {sizes}",
         _codes(core),
         _ports(core),
         _beats(core, 1, 1),
-        "- In: the information columns of each batch.\n"
+        "- In: the message bits of each batch, column by column.\n"
         "- Out: every column that is not punctured, as the decoder takes them."
         + (
             " With `first_row`,\n"
@@ -328,9 +342,10 @@ def encoder_sheet(core: Core) -> str:
         "`EMPTY_PROCESS` does not occur.",
         error_table(),
         "## Timing",
-        "Cycles from first beat in to first beat in, back to back, for the code's own L."
-        "\nThey are exact where a column is one beat, and otherwise a frame may take fewer.",
-        table((*_RATE, "Beats in", "Beats out", *_SPEED[::2]), rows),
+        "The most cycles from first beat in to first beat in, back to back, for the code's own L.",
+        *(_encoder_rates(core, code) for code in design.codes),
+        _memories(core),
+        _macros(core),
         _checks(core),
     )
 
@@ -403,7 +418,7 @@ def dma_sheet(core: DmaCore) -> str:
         coming = "The bits that are sent, first bit lowest"
     elif design.soft_output:
         coming = "One signed byte for each posterior"
-    tables = design.programmable and not core.encodes
+    tables = design.loadable and not core.encodes
     return _sheet(
         core,
         f"`{inner}` behind plain AXI4-Streams of {design.dma_bytes} bytes a beat. `{inner}.md` has "
@@ -430,7 +445,7 @@ def dma_sheet(core: DmaCore) -> str:
         "Computed for whole frames of the code's own L and Z. Cycles in and out are the least that "
         "the bus needs for a packet. A frame takes at least the largest of the three, and "
         "`esrl verify` measures what it takes.",
-        *(_dma_rates(core, code) for code in design.codes[: 1 if core.encodes else None]),
+        *(_dma_rates(core, code) for code in design.codes),
         _checks(core),
     )
 
@@ -463,7 +478,7 @@ def decoder_sheet(core: Core) -> str:
         word_table(Status),
         error_table(),
         "A frame with error 3 or above is not decoded. It is answered by one beat of zeros.",
-        _registers(core) if design.programmable else "",
+        _registers(core) if design.loadable else "",
         _decoder_timing(core),
         _memories(core),
         _macros(core),

@@ -7,11 +7,13 @@ from dataclasses import fields
 from pathlib import Path
 
 from esrl.delivery.datasheet import plain_sheet, table, word_table
+from esrl.delivery.nr_host import host_data, host_header
 from esrl.delivery.plain_bench import Vectors, bench_files, vectors_of
 from esrl.delivery.software import fields_header
 from esrl.delivery.sources import fusesoc_core, source_files
 from esrl.hw.nr.common.interface import BLOCK_ERRORS, BlockDescriptor, BlockStatus, code_numbers
-from esrl.hw.nr.cores import LinkCore
+from esrl.hw.nr.cores import HostCore, LinkCore
+from esrl.hw.nr.host.packets import HOST_ERRORS, HostDescriptor
 from esrl.hw.nr.timing import block_cycles, full_block
 from esrl.hw.settings.design import Design
 from esrl.model.codes.code import Code
@@ -22,8 +24,8 @@ from esrl.model.transport.soft_bits import SOFT_MAX
 from esrl.synth.devices.families import ULTRASCALE_PLUS
 from esrl.synth.fpga import resources
 from esrl.synth.mapping.modules import map_core
-from esrl.tb.nr.scenario import BlockScenario
 from esrl.tb.nr.traffic import BlockTraffic
+from esrl.tb.trials.link import scenario_of
 
 RESOURCE_FILE = Path(__file__).with_name("nr_link_resources.json")
 _TARGET, _MHZ, _ORDER = ULTRASCALE_PLUS, 250, 8
@@ -34,23 +36,26 @@ def link_files(core: LinkCore) -> dict[str, str]:
     """Verilog, data sheet, C header, bench and FuseSoC core. The decoder's files are not here."""
     bench = bench_files(core, _vectors(core))
     verilog, *data = bench
+    header = fields_header(core, BlockDescriptor, BlockStatus, BLOCK_ERRORS)
     return {
         **source_files(core.alone),
         **bench,
         f"{core.top}.md": _sheet(core),
-        f"{core.top}.h": fields_header(core, BlockDescriptor, BlockStatus, BLOCK_ERRORS),
+        f"{core.top}.h": host_header(core) if isinstance(core, HostCore) else header,
         f"{core.top}.core": fusesoc_core(core, verilog, data),
     }
 
 
-def _errors() -> str:
-    rows = ((error.value, f"`{error.name}`", text) for error, text in BLOCK_ERRORS.items())
+def _errors(is_host: bool) -> str:
+    rows = [(error.value, f"`{error.name}`", text) for error, text in BLOCK_ERRORS.items()]
+    if is_host:
+        rows += [(number, f"`{name}`", text) for number, (name, text) in HOST_ERRORS.items()]
     return table(("`error`", "Name", "Meaning"), rows)
 
 
 def _vectors(core: LinkCore) -> Vectors:
     """A few short blocks, since event-driven simulators are slow."""
-    scenario, design = BlockScenario(core), core.design
+    scenario, design = scenario_of(core), core.design
     traffic, counts = BlockTraffic(scenario, 0), design.row_counts(design.code)
     scenario.load(())
     quick = {"keep": 0, "iterations": 2}
@@ -73,6 +78,9 @@ gaps, the first in the lowest bits. Spare input lanes are ignored, and spare out
         return f"""{packing}
 - In: the payload, which is the K′ bits less their CRC.
 - Out: the E bits, selected and interleaved."""
+    loading = (
+        "\n\nAfter a reset, load the decoder's tables through `s_axil`, as its data sheet says."
+    )
     return f"""{packing}
 - In: the E LLRs, descrambled, as signed bytes that are positive for bit 0. Sums over repeated bits
   and transmissions saturate at ±{SOFT_MAX}, and the decoder gets them after `shift`, clipped to
@@ -93,9 +101,7 @@ The four streams move together, so a host that serves them one after the other s
    it has had all the LLRs.
 2. With `keep`, take from `m_soft` while you feed `s_soft`. Each sum leaves as its old value enters.
 3. Take all of `m_soft` without waiting for `m_axis`. The block is decoded only after that, so its
-   status comes last.
-
-After a reset, load the decoder's tables through `s_axil`, as its data sheet says."""
+   status comes last.{loading if core.architecture.registers else ""}"""
 
 
 def hardware_key(design: Design) -> str:
@@ -120,7 +126,7 @@ def measure_resources(core: LinkCore, progress: Progress = no_progress) -> dict[
 
 def stored_resources(core: LinkCore) -> dict[str, list[float]] | None:
     stored = read_json(RESOURCE_FILE, "esrl-nr-link-resources", 1)
-    if stored["hardware"] != hardware_key(core.design):
+    if stored["hardware"] != hardware_key(core.design) or isinstance(core, HostCore):
         return None
     return stored["sender" if core.encodes else "receiver"]
 
@@ -181,21 +187,26 @@ bits.{iterations} Mb/s counts K′ bits at {_MHZ} MHz; that clock is an assumpti
 
 def _sheet(core: LinkCore) -> str:
     work = "CRC, filler bits, encoding, rate matching and interleaving. Its codes are in a ROM."
+    is_host = isinstance(core, HostCore)
     if core.decoder:
+        placed = f"It places `{core.decoder.top}`, and needs that core's two Verilog files too."
         work = (
             "de-interleaving, rate recovery, soft combining, filler bits, decoding and the CRC. "
-            f"It places `{core.decoder.top}`, and needs that core's two Verilog files too."
+            + ("Its decoder is its own, with the tables in a ROM." if is_host else placed)
         )
+    refused = "A block with error 3 or above is answered by one beat of zeros."
+    if is_host:
+        refused = "A block with error 3 to 5, or with half a descriptor, is answered by its status."
     return plain_sheet(
         core,
         f"{'Sends' if core.encodes else 'Receives'} the code blocks of 3GPP TS 38.212: {work}",
         _resources(core),
-        _data(core),
+        host_data(core) if is_host else _data(core),
         "## Descriptor",
-        word_table(BlockDescriptor),
+        word_table(HostDescriptor if is_host else BlockDescriptor),
         "## Status",
         word_table(BlockStatus),
-        _errors(),
-        "A block with error 3 or above is answered by one beat of zeros.",
+        _errors(is_host),
+        refused,
         _timing(core),
     )

@@ -75,16 +75,20 @@ def decoder_vectors(core: Core, kind: type[Scenario] = Scenario) -> Vectors:
 
 def encoder_vectors(core: Core, kind: type[Scenario] = Scenario) -> Vectors:
     traffic = EncoderTraffic(core.architecture, 0, kind)
-    counts = core.design.row_counts(core.design.code)
+    design, counts = core.design, core.design.row_counts(core.design.code)
     traffic.frame(rows=counts[0], length=0, first_row=0)
     traffic.frame(rows=0)
     traffic.frame(rows=counts[-1], length=2, first_row=counts[0] - 1)
     traffic.frame(rows=counts[0], length=1, beats=1)
-    return vectors_of(traffic.scenario, 4 * (core.design.code.columns + HANDOVER_CYCLES))
+    if len(design.codes) > 1:
+        traffic.frame(code=len(design.codes) - 1, length=0)
+    codes = filter(None, (frame.answer.code for frame in traffic.scenario.frames))
+    slowest = max(map(core.architecture.encoder_cycles, codes))
+    return vectors_of(traffic.scenario, slowest + 4 * HANDOVER_CYCLES)
 
 
 def _beside(core: Core) -> str:
-    return "tkeep" if isinstance(core, DmaCore) else "tuser"
+    return "tkeep" if any(port.name == "s_axis_tkeep" for port in core.ports) else "tuser"
 
 
 def _hex_stream(core: Core, side: str, frames: Sequence[Transfer]) -> str:
@@ -121,7 +125,7 @@ def bench_files(core: Core, vectors: Vectors) -> dict[str, str]:
 
 def _bench(core: Core, vectors: Vectors) -> str:
     top, widths = core.top, {port.name: port.width for port in core.ports}
-    beside, dma = _beside(core), isinstance(core, DmaCore)
+    beside, dma = _beside(core), "aclk" in widths
     clock, reset, released = ("aclk", "aresetn", 1) if dma else ("clk", "rst", 0)
     starts = {"rst": 1} | {port.name: port.resting for port in ports_for_test(core)}
     declarations = "".join(

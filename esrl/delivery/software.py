@@ -24,7 +24,7 @@ def _guarded(name: str, core: Core, body: str) -> str:
     return f"/* {banner(core)} */\n#ifndef {guard}\n#define {guard}\n\n{body}\n#endif\n"
 
 
-def _defines(stem: str, items: Iterable[tuple[str, object, str]]) -> str:
+def defines(stem: str, items: Iterable[tuple[str, object, str]]) -> str:
     return "".join(
         f"#define {f'{stem}_{name}'.upper()} {value}{f' /* {meaning} */' if meaning else ''}\n"
         for name, value, meaning in items
@@ -38,7 +38,7 @@ def _word(stem: str, word: type[Word]) -> str:
             (f"{name}_offset", offset, word.meanings()[name]),
             (f"{name}_width", word.widths()[name], ""),
         ]
-    return _defines(stem, items)
+    return defines(stem, items)
 
 
 def c_header(core: Core) -> str:
@@ -60,11 +60,11 @@ def fields_header(
 #include <stddef.h>
 #include <stdint.h>
 
-/* s_axis_tuser */
+/* The descriptor */
 {_word(f"{top}_descriptor", descriptor)}
-/* m_axis_tuser */
+/* The status */
 {_word(f"{top}_status", status)}
-{_defines(f"{top}_error", errors)}
+{defines(f"{top}_error", errors)}
 /* A word is an array of bytes, the lowest first. `field` is a name such as DESCRIPTOR_ROWS. */
 #define {upper}_SET(word, field, value) \\
     {top}_set_bits(word, {upper}_##field##_OFFSET, {upper}_##field##_WIDTH, value)
@@ -104,20 +104,9 @@ def dma_header(core: DmaCore) -> str:
     else:
         out_kind, out_unit, out_size = "uint8_t", "bits, each 0 or 1", "(count + 31) / 32 * 4"
         load = "(uint8_t)(packet[i / 8] >> i % 8 & 1)"
-    fields = "".join(
-        f"    {words.upper()}_SET(packet, DESCRIPTOR_{name.upper()}, frame->{name});\n"
-        for name in _fields(Descriptor)
-    )
-    too_wide = "\n        || ".join(
-        f"frame->{name} >> {words.upper()}_DESCRIPTOR_{name.upper()}_WIDTH"
-        for name in _fields(Descriptor)
-    )
+    too_wide, fields, results = word_functions(words, Descriptor, Status)
     fixed = " and ".join(f"{name} = {value}" for name, value in core.design.fixed_fields.items())
     needs = f"\n   This core refuses all but {fixed}." if fixed and not core.encodes else ""
-    results = "".join(
-        f"    result->{name} = {words.upper()}_GET(word, STATUS_{name.upper()});\n"
-        for name in _fields(Status)
-    )
     body = f"""\
 #include <string.h>
 
@@ -129,9 +118,9 @@ def dma_header(core: DmaCore) -> str:
 #define {upper}_ERROR_BAD_PACKET {BAD_PACKET} /* {BAD_PACKET_MEANING} */
 
 /* Read-only counters, as byte offsets. They wrap round at 32 bits. */
-{_defines(f"{top}_reg", counters)}
-{_struct(f"{top}_frame", Descriptor)}
-{_struct(f"{top}_result", Status)}
+{defines(f"{top}_reg", counters)}
+{word_struct(f"{top}_frame", Descriptor)}
+{word_struct(f"{top}_result", Status)}
 /* The bytes of a packet that brings `count` values to the core, and of one that returns as many. */
 static inline size_t {top}_input_bytes(size_t count)
 {{
@@ -185,11 +174,31 @@ static inline int {top}_unpack(
     return _guarded(top, core, body)
 
 
+def word_functions(top: str, descriptor: type[Word], status: type[Word]) -> tuple[str, str, str]:
+    """C with the macros of ``top``: whether a field of ``frame`` is too wide, the statements that
+    put its fields in ``packet``, and those that fill ``result`` from ``word``."""
+    upper = top.upper()
+    too_wide = "\n        || ".join(
+        f"frame->{name} >> {upper}_DESCRIPTOR_{name.upper()}_WIDTH"
+        for name in _fields(descriptor)
+        if descriptor.widths()[name] < 32
+    )
+    fields = "".join(
+        f"    {upper}_SET(packet, DESCRIPTOR_{name.upper()}, frame->{name});\n"
+        for name in _fields(descriptor)
+    )
+    results = "".join(
+        f"    result->{name} = {upper}_GET(word, STATUS_{name.upper()});\n"
+        for name in _fields(status)
+    )
+    return too_wide, fields, results
+
+
 def _fields(word: type[Word]) -> list[str]:
-    return [name for name in word.widths() if name != "reserved"]
+    return [name for name in word.widths() if name not in ("reserved", "unused")]
 
 
-def _struct(name: str, word: type[Word]) -> str:
+def word_struct(name: str, word: type[Word]) -> str:
     members = "".join(f"    uint32_t {n}; /* {word.meanings()[n]} */\n" for n in _fields(word))
     return f"struct {name} {{\n{members}}};\n"
 
@@ -204,14 +213,14 @@ def _driver(core: Core) -> str:
     )
     return f"""
 /* Registers, as byte offsets. Every access is a whole 32-bit word. */
-{_defines(f"{top}_reg", registers)}
+{defines(f"{top}_reg", registers)}
 #define {upper}_IDENTITY 0x{IDENTITY:08X}u
 #define {upper}_LAYOUT 0x{core.registers.layout:08X}u
 #define {upper}_REG_STATUS_BUSY 1u
 #define {upper}_REG_STATUS_REFUSED 2u
 
 /* Write-only tables. An entry is WORDS words, low word first; entries lie STRIDE bytes apart. */
-{_defines(f"{top}_table", tables)}
+{defines(f"{top}_table", tables)}
 struct {top}_image {{
     uint32_t layout;
     size_t count;

@@ -1,5 +1,7 @@
 """Opening a packet: its descriptor, its clipped values, and what is wrong with its form."""
 
+from typing import Any
+
 from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.data import ArrayLayout, StructLayout, View
@@ -16,6 +18,22 @@ def byte_stream(bus_bytes: int) -> wiring.Signature:
     """A plain AXI4-Stream, as its sender sees it."""
     widths = {"tdata": 8 * bus_bytes, "tkeep": bus_bytes, "tlast": 1, "tvalid": 1}
     return wiring.Signature({name: Out(w) for name, w in widths.items()} | {"tready": In(1)})
+
+
+def kept_bytes(m: Module, bus: Any) -> tuple[Value, Value, Value]:
+    """Of the beat on offer: its data with 0 for bytes that are not kept, the bytes up to the
+    highest that is, and whether it leaves a gap in its packet."""
+    kept = named(m, "kept", Cat(map(mask, lanes_of(bus.tdata, 8), bus.tkeep)))
+    hole = named(m, "hole", (bus.tkeep[1:] & ~bus.tkeep[:-1]).any())
+    spanned: Value = bus.tkeep
+    for step in range(len(bus.tkeep).bit_length() - 1):
+        spanned = named(m, f"spanned_{step}", spanned | spanned.shift_right(1 << step))
+    topmost = named(m, "topmost", spanned & ~Cat(spanned[1:], 0))
+    count = Cat(
+        or_tree(top for n, top in enumerate(topmost, 1) if n >> bit & 1)
+        for bit in range(len(bus.tkeep).bit_length())
+    )
+    return kept, named(m, "count", count), hole | ~bus.tlast & ~bus.tkeep[-1]
 
 
 def own_sizes(design: Design, grouping: Grouping) -> ArrayLayout:
@@ -68,17 +86,7 @@ class Opener(wiring.Component):
         in_head = named(m, "in_head", seen != heads)
         admitted = named(m, "admitted", self.under_way | ~self.hold)
         has_values = Const(1) if width > DESCRIPTOR_BYTES else ~in_head
-        kept = named(m, "kept", Cat(map(mask, lanes_of(bus.tdata, 8), bus.tkeep)))
-        hole = named(m, "hole", (bus.tkeep[1:] & ~bus.tkeep[:-1]).any())
-        spanned: Value = bus.tkeep
-        for step in range(width.bit_length() - 1):
-            spanned = named(m, f"spanned_{step}", spanned | spanned.shift_right(1 << step))
-        topmost = named(m, "topmost", spanned & ~Cat(spanned[1:], 0))
-        count = Cat(
-            or_tree(top for n, top in enumerate(topmost, 1) if n >> bit & 1)
-            for bit in range(len(word.bytes))
-        )
-        count = named(m, "count", count)
+        kept, count, gap = kept_bytes(m, bus)
         whole_head = (seen == heads - 1) & (count >= min(width, DESCRIPTOR_BYTES))
         m.d.comb += [
             self.under_way.eq(seen.any()),
@@ -88,7 +96,7 @@ class Opener(wiring.Component):
             word.bytes.eq(mask(count, has_values)),
             word.last.eq(bus.tlast),
             word.headless.eq(bus.tlast & in_head & ~whole_head),
-            word.gap.eq(had_gap | hole | ~bus.tlast & ~bus.tkeep[-1]),
+            word.gap.eq(had_gap | gap),
         ]
         with m.If(bus.tvalid & bus.tready):
             m.d.sync += seen.eq(mask(seen + in_head, ~bus.tlast))

@@ -30,8 +30,22 @@ COUNTERS = {
 }
 
 
-def dma_registers(programmable: bool) -> dict[str, Register]:
-    return (REGISTERS if programmable else {"identity": REGISTERS["identity"]}) | COUNTERS
+# The causes of an interrupt, by their bits: the counter that goes up.
+INTERRUPT_CAUSES = "frames", "failures", "errors"
+INTERRUPTS = {
+    register.name: register
+    for register in (
+        Register("interrupt_enable", 0x30, "read, write", "Bit i: `irq` is high while bit i of "
+                 "`interrupt_status` is."),
+        Register("interrupt_status", 0x34, "read, write", "Bits 0 to 2: `frames`, `failures` or "
+                 "`errors` has gone up. Write 1 to clear a bit."),
+    )
+}  # fmt: skip
+
+
+def dma_registers(programmable: bool, interrupts: bool = False) -> dict[str, Register]:
+    own = REGISTERS if programmable else {"identity": REGISTERS["identity"]}
+    return own | COUNTERS | (INTERRUPTS if interrupts else {})
 
 
 def padded_bytes(bits: int) -> int:

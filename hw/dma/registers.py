@@ -1,11 +1,13 @@
 """The AXI4-Lite port of a DMA top."""
 
-from amaranth import Module, Mux, Signal, Value
+from typing import Any
+
+from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.data import ArrayLayout
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.dma.packets import COUNTERS
+from esrl.hw.dma.packets import COUNTERS, INTERRUPT_CAUSES, INTERRUPTS
 from esrl.hw.protocol.registers import IDENTITY, REGISTERS, RegisterMap
 from esrl.hw.rtl.axi_lite import OKAY, answer_reads, axi_lite, take_writes
 from esrl.hw.rtl.streams import STATUS
@@ -30,14 +32,23 @@ class Registers(wiring.Component):
         busy: A packet is on its way to that core, which the status register must show.
         hold: That register. The core's own stays 0, so that such a packet arrives.
         own_sizes: The lifting size in each entry of the core's table of codes.
+        irq: An enabled cause of an interrupt is pending. Only a top without tables has it.
     """
 
-    def __init__(self, tables: RegisterMap | None, sizes: ArrayLayout, decodes: bool) -> None:
-        self.map, self.decodes = tables, decodes
+    def __init__(
+        self,
+        tables: RegisterMap | None,
+        sizes: ArrayLayout,
+        decodes: bool,
+        interrupts: bool = False,
+    ) -> None:
+        self.map, self.decodes, self.interrupts = tables, decodes, interrupts
         bus = axi_lite(address_bits(tables))
         members = {"s_axil": In(bus), "sent": In(1), "status": In(STATUS)}
         if tables:
             members |= {"tables": Out(bus), "busy": In(1), "hold": Out(1), "own_sizes": Out(sizes)}
+        if interrupts:
+            members["irq"] = Out(1)
         super().__init__(members)
 
     def elaborate(self, platform: object) -> Module:
@@ -51,14 +62,40 @@ class Registers(wiring.Component):
             values[COUNTERS[name].address] = counter = Signal(32, name=name)
             with m.If(self.sent):
                 m.d.sync += counter.eq(counter + step)
+        own_write = self._interrupt(m, steps, values) if self.interrupts else Const(0)
         if self.map:
             own = {REGISTERS["status"].address: self.busy, REGISTERS["hold"].address: self.hold}
             self._pass_on(m, values | own)
             self._watch_writes(m, self.map)
         else:
             answer_reads(m, self.s_axil, {REGISTERS["identity"].address: IDENTITY, **values})
-            take_writes(m, self.s_axil)
+            with m.If(take_writes(m, self.s_axil) & own_write):
+                m.d.sync += self.s_axil.bresp.eq(OKAY)
         return m
+
+    def _interrupt(self, m: Module, steps: dict[str, Any], values: dict[int, Value | int]) -> Value:
+        """Add its registers to ``values``, and return whether one of them is written."""
+        bus, bits = self.s_axil, len(INTERRUPT_CAUSES)
+        enabled = Signal(bits)
+        pending = Signal(bits)
+        writes = []
+        for register, value in zip(INTERRUPTS.values(), (enabled, pending), strict=True):
+            values[register.address] = value
+            hit = (
+                bus.awvalid
+                & bus.awready
+                & bus.wstrb.all()
+                & (bus.awaddr[2:] == register.address >> 2)
+            )
+            writes.append(named(m, f"writes_{register.name}", hit))
+        causes = Cat(steps.get(name, Const(0)) for name in INTERRUPT_CAUSES)
+        with m.If(writes[0]):
+            m.d.sync += enabled.eq(bus.wdata)
+        m.d.sync += pending.eq(
+            pending & ~mask(bus.wdata[:bits], writes[1]) | mask(causes, self.sent)
+        )
+        m.d.sync += self.irq.eq((pending & enabled).any())
+        return writes[0] | writes[1]
 
     def _pass_on(self, m: Module, values: dict[int, Value | int]) -> None:
         bus, core = self.s_axil, self.tables

@@ -23,11 +23,33 @@ from esrl.hw.seam.core import Core
 from esrl.hw.seam.testability import with_test_ports
 from esrl.model.support.errors import EsrlError
 
-_BUSES = {"s_axis": "axis", "m_axis": "axis", "s_axil": "aximm"}
+_BUSES = {"s_axis": "axis", "m_axis": "axis", "s_axil": "aximm", "m_axi": "aximm"}
 
 
 def _tables(core: Core) -> RegisterMap | None:
     return None if core.encodes else core.architecture.registers
+
+
+def bus_attributes(signature: wiring.Signature) -> dict[str, dict[str, str]]:
+    """From these, Vivado's block design makes interfaces of a top's ports."""
+    buses = [bus for bus in _BUSES if bus in signature.members]
+    infos = {"aclk": "signal:clock:1.0 aclk CLK", "aresetn": "signal:reset:1.0 aresetn RST"}
+    if "irq" in signature.members:
+        infos["irq"] = "signal:interrupt:1.0 irq INTERRUPT"
+    for bus in buses:
+        for name in signature.members[bus].signature.members:
+            infos[f"{bus}_{name}"] = f"interface:{_BUSES[bus]}:1.0 {bus} {name.upper()}"
+    parameters = {
+        "aclk": f"ASSOCIATED_BUSIF {':'.join(buses)}, ASSOCIATED_RESET aresetn",
+        "aresetn": "POLARITY ACTIVE_LOW",
+        "s_axil_awaddr": "PROTOCOL AXI4LITE",
+        "irq": "SENSITIVITY LEVEL_HIGH",
+    }
+    return {
+        port: {"X_INTERFACE_INFO": f"xilinx.com:{info}"}
+        | ({"X_INTERFACE_PARAMETER": parameters[port]} if port in parameters else {})
+        for port, info in infos.items()
+    }
 
 
 class DmaTop(wiring.Component):
@@ -54,21 +76,7 @@ class DmaTop(wiring.Component):
 
     @property
     def port_attributes(self) -> dict[str, dict[str, str]]:
-        """From these, Vivado's block design makes interfaces of the ports."""
-        infos = {"aclk": "signal:clock:1.0 aclk CLK", "aresetn": "signal:reset:1.0 aresetn RST"}
-        for bus, kind in _BUSES.items():
-            for name in self.signature.members[bus].signature.members:
-                infos[f"{bus}_{name}"] = f"interface:{kind}:1.0 {bus} {name.upper()}"
-        parameters = {
-            "aclk": f"ASSOCIATED_BUSIF {':'.join(_BUSES)}, ASSOCIATED_RESET aresetn",
-            "aresetn": "POLARITY ACTIVE_LOW",
-            "s_axil_awaddr": "PROTOCOL AXI4LITE",
-        }
-        return {
-            port: {"X_INTERFACE_INFO": f"xilinx.com:{info}"}
-            | ({"X_INTERFACE_PARAMETER": parameters[port]} if port in parameters else {})
-            for port, info in infos.items()
-        }
+        return bus_attributes(self.signature)
 
     def elaborate(self, platform: object) -> Module:
         m, core, design = Module(), self.core, self.core.design

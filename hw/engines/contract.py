@@ -2,7 +2,7 @@
 
 from types import MappingProxyType
 
-from esrl.hw.encoder.limits import check_encoder
+from esrl.hw.encoder.limits import check_encoder, encoder_sizes
 from esrl.hw.protocol.interface import STOP_BY_BITS
 from esrl.hw.protocol.packing import ColumnFraming
 from esrl.hw.settings.contract import Contract
@@ -134,6 +134,9 @@ class EnginesContract(Contract):
         if design.programmable:
             return range(1, design.engines - code.coupling_width + 1)
         return range(code.coupling_length, code.coupling_length + 1)
+
+    def encoder_sizes(self, code: Code) -> list[int]:
+        return encoder_sizes(self.design, code)
 
     def stop_rule(self, early_stop: bool, syndrome: bool) -> str:
         return STOP_BY_BITS[bool(early_stop), bool(syndrome)]

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value
+from amaranth.hdl import ShapeLike
 from amaranth.lib import stream, wiring
 from amaranth.lib.data import StructLayout
 from amaranth.lib.fifo import SyncFIFO
 from amaranth.lib.wiring import In, Out
 
 from esrl.hw.protocol.interface import Descriptor, Error, Status
+from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.wires import lanes_of, mask, named, pick, state, whole_bytes
 
 DESCRIPTOR = StructLayout(Descriptor.widths())
@@ -82,9 +84,40 @@ def queued(m: Module, name: str, layout: StructLayout, depth: int) -> tuple[Any,
     return entering, leaving
 
 
+def queued_in_ram(
+    m: Module, library: Library, role: str, shape: ShapeLike, depth: int
+) -> tuple[Any, Any]:
+    """The same for a FIFO in a RAM, which an entry takes two cycles to pass. ``depth`` is a power
+    of two, and the RAM's read register holds one entry more."""
+    name = role.replace(" ", "_")
+    entering, leaving = (stream.Signature(shape).create(path=(name, end)) for end in ("in", "out"))
+    written = Signal(depth.bit_length(), name=f"{name}_written")
+    read = Signal(depth.bit_length(), name=f"{name}_read")
+    stores = named(m, f"{name}_stores", entering.valid & entering.ready)
+    fetches = named(m, f"{name}_fetches", (written != read) & (~leaving.valid | leaving.ready))
+    m.d.comb += entering.ready.eq((written ^ read) != depth)
+    m.d.sync += [written.eq(written + stores), read.eq(read + fetches)]
+    m.d.sync += leaving.valid.eq(fetches | leaving.valid & ~leaving.ready)
+    m.submodules[name] = library.ram(
+        role,
+        depth,
+        read_enable=fetches,
+        read_address=read[:-1],
+        read_data=Value.cast(leaving.payload),
+        write_enable=stores,
+        write_address=written[:-1],
+        write_data=Value.cast(entering.payload),
+    )
+    return entering, leaving
+
+
 def outlet(m: Module, name: str, port: Any) -> Any:
     """A stream of beats that leave by ``port``. Two can wait, so ``tready`` reaches no output."""
-    nets = {k: getattr(port, f"t{k}") for k in ("data", "user", "last") if hasattr(port, f"t{k}")}
+    nets = {
+        k: getattr(port, f"t{k}")
+        for k in ("data", "keep", "user", "last")
+        if hasattr(port, f"t{k}")
+    }
     entering, leaving = queued(m, name, StructLayout({k: len(n) for k, n in nets.items()}), 2)
     m.d.comb += [
         Cat(nets.values()).eq(mask(leaving.payload, leaving.valid)),

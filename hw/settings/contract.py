@@ -65,6 +65,10 @@ class Contract(ABC):
         """The values in a beat, where the design has no ``stream_lanes``."""
         return self.design.lifting_size
 
+    def encoder_sizes(self, code: Code) -> list[int]:
+        """The lifting sizes at which the encoder takes one of the design's codes."""
+        return [code.lifting_size]
+
     @property
     def fixed_fields(self) -> dict[str, int]:
         """Fields of the descriptor that a frame cannot choose, and their value."""

@@ -63,4 +63,4 @@ CRC24B = Crc((24, 23, 6, 5, 1, 0))
 NO_CRC = Crc((0,))
 CRCS = {"none": NO_CRC, "24a": CRC24A, "24b": CRC24B, "16": CRC16}
 # What can end a code block, by the number that the hardware has for it.
-BLOCK_CRCS = CRC24B, CRC24A, CRC16
+BLOCK_CRCS = CRC24B, CRC24A, CRC16, NO_CRC

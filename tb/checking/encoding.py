@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from esrl.hw.encoder.limits import encoder_sizes, is_wired
 from esrl.hw.protocol.interface import Descriptor, Error, Status
 from esrl.hw.protocol.packing import pack_words, unpack_words
 from esrl.hw.seam.architecture import Architecture
@@ -18,6 +17,8 @@ from esrl.tb.checking.script import HANDOVER_CYCLES
 
 # Block codes from this many bits on are sent one block a frame.
 _LONG_BITS = 10_000
+# The longest frame has as many batches as take about this many cycles.
+_LONGEST_CYCLES = 50_000
 _model = lru_cache(maxsize=16)(Encoder)
 
 
@@ -50,7 +51,7 @@ class EncoderOracle(Oracle):
         first_rows = asked.rows if design.contract.takes_increments else 1
         faults = {
             Error.BAD_RATE: asked.rows not in design.row_counts(code),
-            Error.BAD_FIELD: asked.lifting_size not in (0, *encoder_sizes(design, code)),
+            Error.BAD_FIELD: asked.lifting_size not in (0, *design.contract.encoder_sizes(code)),
             Error.BAD_INCREMENT: asked.first_row >= first_rows,
         }
         return next((error for error, fault in faults.items() if fault), Error.NONE)
@@ -77,6 +78,14 @@ class EncoderOracle(Oracle):
         if block.irregular_bits:
             return unpack_words(beats, framing.sent_lanes, 1)[self._sent_slots(asked)]
         return framing.unpack_sent(frame_code(block, block.rows, length, 0), beats, 1).ravel()
+
+    def sent_beats(self, asked: Descriptor) -> int:
+        """Those of the answer to a whole frame."""
+        block, length = self.block(asked)
+        if block.irregular_bits:
+            return len(self._sent_slots(asked))
+        code = frame_code(block, block.rows, length, 0)
+        return self.framing.sent_beats(code, int(code.sent_columns.sum()))
 
     def block(self, asked: Descriptor) -> tuple[Code, int]:
         """A frame's code over one batch, and the frame's batches."""
@@ -149,7 +158,7 @@ class EncoderTraffic:
         chosen |= {"code": number, "rows": rows, "first_row": choose([0, choose(rows or 1)])}
         lengths = [0, 1, 2, 3] if code.code_bits < _LONG_BITS or code.coupling_width else [0]
         chosen["length"] = choose(lengths)
-        chosen["lifting_size"] = choose([0, *encoder_sizes(design, code)])
+        chosen["lifting_size"] = choose([0, *design.contract.encoder_sizes(code)])
         if not design.contract.takes_increments:
             chosen["first_row"] = 0
         asked = Descriptor(**{name: int(value) for name, value in (chosen | fields).items()})
@@ -163,8 +172,10 @@ class EncoderTraffic:
     def inject_errors(self) -> None:
         """Every misuse, each followed by a good frame."""
         counts, scenario = self.design.row_counts(self.design.code), self.scenario
-        # The stored encoder takes thousands of cycles for a block of some codes.
-        longest = 255 if is_wired(self.design, self.design.code) else 2
+        batch = scenario.architecture.encoder_cycles(
+            self.design.code.pruned(counts[0]).with_length(1)
+        )
+        longest = min(max(_LONGEST_CYCLES // batch, 1), 255)
         faults: list[dict[str, int]] = [{"surplus": n} for n in (-1, 1, 9)]
         faults += [
             {"beats": 1},

@@ -66,7 +66,6 @@ def described(design: Design, asked: BlockDescriptor, receives: bool) -> CodeBlo
     if not (
         asked.modulation_order in MODULATION_ORDERS
         and asked.symbols
-        and asked.crc < len(BLOCK_CRCS)
         and max(2 * size, BLOCK_CRCS[asked.crc].length) < bits <= code.info_bits
         and bits - 2 * size < length <= code.sent_bits
         and (not receives or (asked.iterations and asked.held_rows <= code.rows))
@@ -129,13 +128,14 @@ def receiver_answer(
     decoded = _decoder(frame_code(loaded, rows, 0, size), settings).decode(channel[None], workers=1)
     bits, satisfied = decoded.bits[0, : block.block_bits], bool(decoded.satisfied[0])
     trusted = bits.any() or (satisfied and np.count_nonzero(sums) >= block.block_bits)
+    holds = block.crc.holds(bits) if block.crc.length else satisfied
     status = BlockStatus(
         tag=asked.tag,
         iterations=int(decoded.iterations[0]),
         rows=rows,
         satisfied=int(satisfied and not error),
         error=error,
-        crc_ok=int(block.crc.holds(bits) and trusted and not error),
+        crc_ok=int(holds and trusted and not error),
         all_zero=int(not bits.any()),
     )
     return BlockAnswer(status, packed(bits[: block.payload_bits], lanes), kept)

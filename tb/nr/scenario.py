@@ -18,7 +18,11 @@ class BlockScenario(Script[BlockDescriptor, BlockAnswer]):
     def __init__(self, core: LinkCore) -> None:
         super().__init__(core.architecture)
         self.encodes = core.encodes
-        self.loaded_rows: Collection[int] = ()
+        self._close_tables()
+
+    def _close_tables(self) -> None:
+        """As after a reset. Tables in a ROM hold every row count."""
+        self.loaded_rows: Collection[int] = () if self.architecture.registers else range(256)
 
     @property
     def lane_cycles(self) -> int:
@@ -27,7 +31,7 @@ class BlockScenario(Script[BlockDescriptor, BlockAnswer]):
 
     def load(self, rows: Collection[int] | None = None) -> None:
         """Load the receiver's tables, for some row counts or for all."""
-        if not self.encodes:
+        if not self.encodes and self.architecture.registers:
             counts = [self.design.row_counts(code) for code in self.design.codes]
             first = {each[0] for each in counts}
             self.loaded_rows = set().union(*counts) if rows is None else {*rows, *first}
@@ -71,7 +75,7 @@ class BlockScenario(Script[BlockDescriptor, BlockAnswer]):
 
     def reset(self) -> None:
         super().reset()
-        self.loaded_rows = ()
+        self._close_tables()
 
     def seen_status(self, output: Output) -> BlockStatus:
         return BlockStatus.unpack(output.sides[-1])

@@ -22,6 +22,7 @@ class BlockTraffic:
     def __init__(self, scenario: BlockScenario, seed: int) -> None:
         self.scenario, self.rng = scenario, np.random.default_rng(seed)
         self.lanes = scenario.design.beat_lanes
+        self.crcs = BLOCK_CRCS[:-1]
         self.kinds = sorted(code_numbers(scenario.design.codes), key=lambda kind: kind[::-1])
 
     def _choose(self, *options: Any) -> Any:
@@ -36,7 +37,7 @@ class BlockTraffic:
         """Any that a descriptor can name: also rings of a few bits, and N_cb among the fillers."""
         graph, size = kind or self._choose(*self.kinds)
         code, order = shared_code(graph, size), self._choose(*MODULATION_ORDERS)
-        crc = self._choose(*BLOCK_CRCS) if code.info_bits > 24 else CRC16
+        crc = self._choose(*self.crcs) if code.info_bits > 24 else CRC16
         fewest = max(2 * size, crc.length) + 1
         usual = max(fewest, code.info_bits - 2 * size)
         bits = self._between(self._choose(fewest, usual), code.info_bits)
@@ -128,7 +129,7 @@ def _faults(block: CodeBlock) -> list[dict[str, Any]]:
         "base_graph": (0, 3),
         "lifting_size": (0, 17, size + 512),
         "modulation_order": (0, 3, 12),
-        "crc": (3,),
+        "crc": (3,),  # No fault, but the only blocks without a CRC that a plain top is sent.
         "block_bits": (2 * size, block.crc.length, code.info_bits + 1, most["block_bits"]),
         "buffer_length": (block.block_bits - 2 * size, code.sent_bits + 1, 1 << 15),
         "symbols": (0,),

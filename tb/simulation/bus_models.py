@@ -74,15 +74,15 @@ class BusModels:
 
     def stall(self, source: float, sink: float) -> None:
         self.source_share, self.sink_share = source, sink
-        _pause(self.source, source)
-        _pause(self.sink, sink)
+        pause_share(self.source, source)
+        pause_share(self.sink, sink)
 
     def block(self, count: int) -> None:
         async def hold() -> None:
             self.sink.clear_pause_generator()
             self.sink.pause = True
             await cycles(count)
-            _pause(self.sink, self.sink_share)
+            pause_share(self.sink, self.sink_share)
 
         cocotb.start_soon(hold())
 
@@ -108,7 +108,7 @@ class BusModels:
             (writer.aw_channel, writer.w_channel, reader.ar_channel), self.source_share
         ) | dict.fromkeys((writer.b_channel, reader.r_channel), self.sink_share)
         for channel, share in shares.items():
-            _pause(channel, share)
+            pause_share(channel, share)
         replies = []
         for request in list(map(cocotb.start_soon, accesses)):
             await First(request.complete, cycles(REPLY_CYCLES))
@@ -116,11 +116,11 @@ class BusModels:
                 break
             replies.append(request.result())
         for channel in shares:
-            _pause(channel, 0)
+            pause_share(channel, 0)
         return replies
 
 
-def _pause(port: Any, share: float) -> None:
+def pause_share(port: Any, share: float) -> None:
     def pauses() -> Iterator[bool]:
         while True:
             yield random.random() < share

@@ -14,13 +14,15 @@ It knows nothing of codes: what the outputs should be is decided outside the sim
 ``end_after`` end the run as soon as this ``frame`` has come out
 ``write``   AXI4-Lite ``writes``, as (address, value), of ``size`` bytes; the responses are recorded
 ``read``    AXI4-Lite reads of ``addresses``; the values and responses are recorded
+``store``, ``spoil``, ``slow_memory``  put ``data`` into a top's memory, make it faulty, or pause it
+``check_writes``, ``check_irq``  compare the memory's writes, or the interrupt, with what is ``due``
 ``bus_models`` from now on, cocotbext-axi drives the ports in place of the harness
 """
 
 import pickle
 from collections import deque
 from collections.abc import Iterable
-from itertools import starmap
+from itertools import starmap, zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +41,11 @@ class Bench:
         self.dut = dut
         self.drivers: Any = channels.HarnessDrivers(dut)
         self.soft_streams = channels.SoftStreams(dut) if hasattr(dut, "s_soft_tdata") else None
+        self.memory: Any = None
+        if hasattr(dut, "m_axi_awaddr"):
+            from esrl.tb.simulation.memory import Memory
+
+            self.memory = Memory(dut)
         self.record = Record()
         self.sent, self.last_frame = 0, -1
         self.pending: deque[int] = deque()
@@ -96,6 +103,30 @@ class Bench:
         self.sent += 1
         self.drivers.send(beats, keeps)
 
+    async def store(self, address: int, data: bytes) -> None:
+        self.memory.ram.write(address % self.memory.ram.size, data)
+
+    async def spoil(self, addresses: range) -> None:
+        self.memory.faulty.append(addresses)
+
+    async def slow_memory(self, share: float) -> None:
+        self.memory.slow_down(share)
+
+    async def check_writes(self, due: list[tuple[int, bytes]]) -> None:
+        """Those since the last check or reset."""
+        seen, self.memory.written = self.memory.written, []
+        if seen != due and self.last_frame < 0:
+            wrong = next(pair for pair in zip_longest(seen, due) if pair[0] != pair[1])
+            address = (wrong[0] or wrong[1])[0]
+            self.record.faults.append(
+                f"up to frame {self.sent - 1}, the soft bits at {address:#x} differ from the model"
+            )
+
+    async def check_irq(self, due: bool) -> None:
+        if bool(self.dut.irq.value) != due:
+            level, access = "low" if due else "high", len(self.record.responses)
+            self.record.faults.append(f"irq is {level} before register access {access}")
+
     async def stalls(self, source: float, sink: float) -> None:
         self.shares = source, sink
         self.drivers.stall(source, sink)
@@ -128,6 +159,8 @@ class Bench:
         self.dut.rst.value = 1
         await channels.cycles(1)
         self.dut.rst.value = 0
+        if self.memory:
+            self.memory.written.clear()
         self._clear()
 
     def _clear(self) -> None:

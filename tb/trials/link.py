@@ -3,10 +3,13 @@
 from dataclasses import dataclass
 
 from esrl.hw.nr.common.interface import code_numbers
-from esrl.hw.nr.cores import LinkCore
+from esrl.hw.nr.cores import HostCore, LinkCore
+from esrl.hw.nr.host.packets import HostDescriptor
 from esrl.hw.nr.timing import block_cycles, full_block
 from esrl.hw.seam.architecture import steady_interval
+from esrl.model.transport.crc import BLOCK_CRCS
 from esrl.tb.checking.cosim import Mismatch, Outcome
+from esrl.tb.nr.host import HostScenario
 from esrl.tb.nr.scenario import BlockScenario
 from esrl.tb.nr.traffic import BlockTraffic
 from esrl.tb.trials.trial import Choices, Trial
@@ -28,11 +31,17 @@ class LinkVerification:
     failures: list[Mismatch]
 
 
+def scenario_of(core: LinkCore) -> BlockScenario:
+    return HostScenario(core) if isinstance(core, HostCore) else BlockScenario(core)
+
+
 def link_trial(core: LinkCore, choices: Choices) -> Trial[LinkVerification]:
     """Time a burst; then send random blocks under stalls, by default one of each base graph and
     lifting size and then every misuse."""
-    design, scenario = core.design, BlockScenario(core)
+    design, scenario = core.design, scenario_of(core)
     traffic = BlockTraffic(scenario, choices.seed)
+    if isinstance(scenario, HostScenario):
+        traffic.crcs = BLOCK_CRCS
     rows = choices.rows or design.row_counts(design.code)[0]
     timed = full_block(design.code, rows, modulation_order=8)
     scenario.load()
@@ -47,6 +56,8 @@ def link_trial(core: LinkCore, choices: Choices) -> Trial[LinkVerification]:
         traffic.exchange(traffic.block())
         scenario.stalls(0.0, 0.1)
         traffic.inject_errors()
+        if isinstance(scenario, HostScenario):
+            _add_host_faults(scenario, traffic)
         scenario.use_bus_models()
         for kind in traffic.kinds[:2]:
             traffic.send(traffic.block(kind))
@@ -62,3 +73,30 @@ def link_trial(core: LinkCore, choices: Choices) -> Trial[LinkVerification]:
         return LinkVerification(core.top, len(outcome.seen), passed, rows, cycles, bound, failures)
 
     return Trial(scenario, conclude)
+
+
+def _add_host_faults(scenario: HostScenario, traffic: BlockTraffic) -> None:
+    """What only a DMA top can meet, between sound blocks."""
+
+    def small_block(**fields: int) -> None:
+        traffic.send(traffic.block(traffic.kinds[0]), None, **fields)
+
+    scenario.load()
+    scenario.odd_packets(lambda: small_block(keep=0), traffic.rng)
+    if not scenario.encodes:
+        scenario.slow_memory(0.8)
+        traffic.exchange(traffic.block(traffic.kinds[0]))
+        scenario.slow_memory(0)
+        for first, count, held_rows, keep in ((0, 100, 4, 1), (3, 1, 5, 0), (9, 2, 0, 1)):
+            start = scenario.next_address + first * scenario.lanes
+            scenario.spoil(range(start, min(start + count * scenario.lanes, start + scenario.room)))
+            small_block(held_rows=held_rows, keep=keep)
+            small_block(held_rows=4, keep=1)
+        for keep in (0, 1):
+            small_block(keep=keep)
+            address_low = HostDescriptor.offsets()["address_low"] // 8
+            misaligned = bytearray(scenario.packets[-1])
+            misaligned[address_low] |= 1
+            scenario.send_packet(bytes(misaligned))
+    scenario.read_counters()
+    scenario.try_interrupts()

@@ -100,7 +100,7 @@ def synth(
 ) -> None:
     """Map a design with Yosys, and estimate its area, clock and throughput."""
     from esrl.hw.assembly.building import build_decoder, build_encoder
-    from esrl.hw.nr.cores import build_nr_receiver, build_nr_sender
+    from esrl.hw.nr.cores import outermost_top
     from esrl.hw.seam.core import Core
     from esrl.model.support.errors import EsrlError
     from esrl.model.support.files import check_folder
@@ -122,9 +122,7 @@ def synth(
     with common.progress_bar() as progress:
         progress("Generating the Verilog", None)
         if chosen.nr_link:
-            core: Core = (
-                build_nr_sender(chosen) if encoder else build_nr_receiver(build_decoder(chosen))
-            )
+            core: Core = outermost_top(chosen, receives=not encoder)
         else:
             core = (build_encoder if encoder else build_decoder)(chosen)
         result = synthesise(

@@ -17,8 +17,8 @@ STREAM_LANES = 4, 8, 16, 32, 64, 128
 
 BLOCK_ERRORS = {
     Error.NONE: "The block was handled as described.",
-    Error.EARLY_LAST: "`tlast` came early, on `s_axis` or `s_soft`. Missing values count as 0.",
-    Error.LATE_LAST: "`tlast` came late, on `s_axis` or `s_soft`. The extra beats were dropped.",
+    Error.EARLY_LAST: "`tlast` came early on an input stream. Missing values count as 0.",
+    Error.LATE_LAST: "`tlast` came late on an input stream. The extra beats were dropped.",
     Error.BAD_RATE: "The decoder's loaded tables lack the rows that the block needs.",
     Error.BAD_FIELD: "A field of the descriptor is out of its range.",
     Error.NO_CODE: "The core has no such base graph and lifting size, or its code is not loaded.",
@@ -34,7 +34,7 @@ class BlockDescriptor(Word):
     redundancy_version: int = bit_field(2, "0 to 3.")
     modulation_order: int = bit_field(4, "Q_m: 1, 2, 4, 6, 8 or 10.")
     lifting_size: int = bit_field(12, "Z_c.")
-    crc: int = bit_field(2, "0 for CRC 24B; for a lone code block, 1 for CRC 24A or 2 for CRC 16.")
+    crc: int = bit_field(2, "0 for CRC 24B, 1 for CRC 24A, 2 for CRC 16, 3 for none.")
     shift: int = bit_field(
         2, "Receiver: the decoder gets the soft bits divided by 2 to this power."
     )
@@ -43,10 +43,10 @@ class BlockDescriptor(Word):
     symbols: int = bit_field(20, "E / Q_m, 1 or more.")
     early_stop: int = bit_field(1, "Receiver: as in the decoder's descriptor.")
     syndrome: int = bit_field(1, "Receiver: as in the decoder's descriptor.")
-    keep: int = bit_field(1, "Receiver: send the soft bits out on `m_soft`.")
+    keep: int = bit_field(1, "Receiver: give out the soft bits, for a later transmission.")
     reserved: int = bit_field(1, "Set to 0.")
     iterations: int = bit_field(8, "Receiver: the most iterations, 1 or more.")
-    held_rows: int = bit_field(8, "Receiver: `rows` of the soft bits on `s_soft`; 0 for none.")
+    held_rows: int = bit_field(8, "Receiver: `rows` of the soft bits to add to; 0 for none.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,7 +58,9 @@ class BlockStatus(Word):
     rows: int = bit_field(8, "Rows of the base graph that were used.")
     satisfied: int = bit_field(1, "Receiver: the decisions are a codeword, and there is no error.")
     error: int = bit_field(4, "0, or an error code.")
-    crc_ok: int = bit_field(1, "Receiver: the block passed its CRC, and there is no error.")
+    crc_ok: int = bit_field(
+        1, "Receiver: the block passed its CRC, or else is `satisfied`, with no error."
+    )
     all_zero: int = bit_field(1, "Receiver: all K′ decisions are 0, which any CRC would pass.")
     reserved: int = bit_field(1, "0.")
 

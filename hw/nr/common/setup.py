@@ -180,7 +180,6 @@ class Setup(wiring.Component):
         bad_fields = [
             ~asked.modulation_order.matches(*MODULATION_ORDERS),
             asked.symbols == 0,
-            asked.crc >= len(BLOCK_CRCS),
             (asked.block_bits <= crc_bits) | (asked.block_bits <= 2 * size),
             asked.block_bits > info_sent + 2 * size,
             (asked.buffer_length > full) | (length <= systematic),

@@ -6,7 +6,7 @@ from amaranth import Module, Mux, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.nr.common.bits import CRC_BITS, BitQueue, Countdown, CrcUnit, take_from
+from esrl.hw.nr.common.bits import CRC_BITS, BitQueue, Countdown, CrcUnit, crc_length, take_from
 from esrl.hw.nr.common.packets import STATUS, add_source, axis
 from esrl.hw.nr.common.setup import POSITION, copied
 from esrl.hw.nr.common.walks import COLUMNS, ColumnWalk
@@ -123,10 +123,11 @@ class Checker(wiring.Component):
             with m.If(~decoder_status.error.any()):
                 # Knowing nothing reads as all zeros, which would pass any CRC.
                 trusted = any_one | decoder_status.satisfied & block.informed
+                holds = Mux(crc_length(block.crc) == 0, decoder_status.satisfied, ~remainder.any())
                 m.d.comb += [
                     *(status.rows.eq(block.rows), status.iterations.eq(decoder_status.iterations)),
                     status.all_zero.eq(~any_one),
                     status.satisfied.eq(decoder_status.satisfied & ~block.error.any()),
-                    status.crc_ok.eq(~remainder.any() & trusted & ~block.error.any()),
+                    status.crc_ok.eq(holds & trusted & ~block.error.any()),
                 ]
         return m

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 from amaranth import Module, Signal
 from amaranth.lib import stream, wiring
@@ -13,11 +14,13 @@ from esrl.hw.nr.receiver.checker import Checker
 from esrl.hw.nr.receiver.feeder import FED, Feeder
 from esrl.hw.nr.receiver.recovery import RECOVERED, Recovery
 from esrl.hw.nr.receiver.soft_buffer import SoftBuffer, addition, removal
+from esrl.hw.rtl.axi_lite import axi_lite
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.streams import DESCRIPTOR as FRAME_DESCRIPTOR
 from esrl.hw.rtl.streams import STATUS as FRAME_STATUS
 from esrl.hw.rtl.streams import queued
 from esrl.hw.seam.core import Core
+from esrl.hw.settings.design import Design
 from esrl.model.transport.soft_bits import SOFT_BITS
 
 _PAGES = 2
@@ -38,87 +41,80 @@ class Receiver(wiring.Component):
 
     def __init__(self, decoder: Core, library: Library) -> None:
         self.decoder, self.design, self.library = decoder, decoder.design, library
-        lanes, flows = self.design.beat_lanes, {"input": Out, "output": In}
-        registers = wiring.Signature(
-            {
-                port.name.removeprefix("s_axil_"): flows[port.direction](port.width)
-                for port in decoder.ports
-                if port.name.startswith("s_axil_")
-            }
-        )
-        super().__init__(
-            {
-                "s_axis": In(axis(lanes * SOFT_BITS, DESCRIPTOR)),
-                "m_axis": Out(axis(lanes, STATUS)),
-                "s_soft": In(axis(lanes * SOFT_BITS)),
-                "m_soft": Out(axis(lanes * SOFT_BITS)),
-                "s_axil": In(registers),
-            }
-        )
+        lanes, tables = self.design.beat_lanes, decoder.architecture.registers
+        members = {
+            "s_axis": In(axis(lanes * SOFT_BITS, DESCRIPTOR)),
+            "m_axis": Out(axis(lanes, STATUS)),
+            "s_soft": In(axis(lanes * SOFT_BITS)),
+            "m_soft": Out(axis(lanes * SOFT_BITS)),
+        }
+        if tables:
+            members["s_axil"] = In(axi_lite(tables.address_bits))
+        super().__init__(members)
 
     def elaborate(self, platform: object) -> Module:
-        m, design, library, lanes = Module(), self.design, self.library, self.design.beat_lanes
-
-        def place(name: str, make: Callable[[], wiring.Component], **nets: object) -> None:
-            m.submodules[name] = library.place(name, make, **nets)
-
-        block = stream.Signature(BLOCK).create(path=("block",))
-        frame = axis(lanes * design.fixed_point.channel_bits, FRAME_DESCRIPTOR)
-        frame, decoded = (
-            frame.create(path=("frame",)),
-            axis(lanes, FRAME_STATUS).create(path=("decoded",)),
-        )
-        filled, to_empty = queued(m, "pages", RECOVERED, _PAGES)
-        fed, to_check = queued(m, "in_decoder", FED, _IN_DECODER)
-        add = Signal(addition(lanes))
-        take = Signal(removal(lanes))
-        taken = Signal(lanes * SOFT_BITS)
-        wiped = Signal()
-        place(
+        m, block = Module(), stream.Signature(BLOCK).create(path=("block",))
+        m.submodules.setup = self.library.place(
             "setup",
-            partial(Setup, design, receives=True),
+            partial(Setup, self.design, receives=True),
             offered=self.s_axis.tvalid,
             descriptor=self.s_axis.tuser,
             block=block,
         )
-        place(
-            "recovery",
-            partial(Recovery, lanes),
-            s_axis=self.s_axis,
-            block=block,
-            wiped=wiped,
-            add=add,
-            recovered=filled,
-        )
-        place(
-            "soft_buffer",
-            partial(SoftBuffer, design, library),
-            ready=wiped,
-            add=add,
-            take=take,
-            taken=taken,
-        )
-        place(
-            "feeder",
-            partial(Feeder, design),
-            recovered=to_empty,
-            take=take,
-            taken=taken,
-            frame=frame,
-            fed=fed,
-            s_soft=self.s_soft,
-            m_soft=self.m_soft,
-        )
-        nets = {"s_axis": frame, "m_axis": decoded, "s_axil": self.s_axil}
-        ports = {"s_axis": In(frame.signature), "m_axis": Out(decoded.signature)}
-        signature = wiring.Signature(ports | {"s_axil": self.signature.members["s_axil"]})
-        top = self.decoder.top
-        m.submodules.decoder = library.adopt(top, self.decoder.stub(top), signature, **nets)
-        place(
-            "crc_checker",
-            partial(Checker, lanes, library),
-            fed=to_check,
-            decoded=decoded,
-            m_axis=self.m_axis,
-        )
+        ports = self.s_axis, self.m_axis, getattr(self, "s_axil", None), self.s_soft, self.m_soft
+        place_receiver(m, self.decoder, self.library, block, *ports)
         return m
+
+
+def blocks_in_flight(design: Design) -> int:
+    """The most that the stages behind the setup hold."""
+    return _PAGES + _IN_DECODER + 1
+
+
+def place_receiver(
+    m: Module,
+    decoder: Core,
+    library: Library,
+    block: Any,
+    s_axis: Any,
+    m_axis: Any,
+    s_axil: Any,
+    s_soft: Any,
+    m_soft: Any,
+) -> None:
+    """The stages behind the setup, whose stream ``block`` is. ``s_axil`` may be None."""
+    design, lanes = decoder.design, decoder.design.beat_lanes
+
+    def place(name: str, make: Callable[[], wiring.Component], **nets: object) -> None:
+        m.submodules[name] = library.place(name, make, **nets)
+
+    frame = axis(lanes * design.fixed_point.channel_bits, FRAME_DESCRIPTOR).create(path=("frame",))
+    decoded = axis(lanes, FRAME_STATUS).create(path=("decoded",))
+    filled, to_empty = queued(m, "pages", RECOVERED, _PAGES)
+    fed, to_check = queued(m, "in_decoder", FED, _IN_DECODER)
+    add = Signal(addition(lanes))
+    take = Signal(removal(lanes))
+    taken = Signal(lanes * SOFT_BITS)
+    wiped = Signal()
+    recovery, buffer = partial(Recovery, lanes), partial(SoftBuffer, design, library)
+    place("recovery", recovery, s_axis=s_axis, block=block, wiped=wiped, add=add, recovered=filled)
+    place("soft_buffer", buffer, ready=wiped, add=add, take=take, taken=taken)
+    place(
+        "feeder",
+        partial(Feeder, design),
+        recovered=to_empty,
+        take=take,
+        taken=taken,
+        frame=frame,
+        fed=fed,
+        s_soft=s_soft,
+        m_soft=m_soft,
+    )
+    nets = {"s_axis": frame, "m_axis": decoded}
+    ports = {"s_axis": In(frame.signature), "m_axis": Out(decoded.signature)}
+    if tables := decoder.architecture.registers:
+        nets["s_axil"], ports["s_axil"] = s_axil, In(axi_lite(tables.address_bits))
+    stub, signature = decoder.stub(decoder.top), wiring.Signature(ports)
+    m.submodules.decoder = library.adopt(decoder.top, stub, signature, **nets)
+    checker = partial(Checker, lanes, library)
+    place("crc_checker", checker, fed=to_check, decoded=decoded, m_axis=m_axis)

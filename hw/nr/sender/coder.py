@@ -32,7 +32,8 @@ class Attacher(wiring.Component):
         announced: The block is on offer to the `Coder`: before its bits or, if it is refused,
             once its packet has been dropped.
         accepted: The coder takes it.
-        error: Of its ``tlast``, from before the CRC enters the queue until the next is accepted.
+        arriving: Its packet has not ended.
+        error: Of its ``tlast``, from then until the next block is accepted.
         wanted, enough, head, pop: The `BitQueue`.
     """
 
@@ -44,6 +45,7 @@ class Attacher(wiring.Component):
                 "block": In(stream.Signature(BLOCK)),
                 "announced": Out(1),
                 "accepted": In(1),
+                "arriving": Out(1),
                 "error": Out(ERROR),
                 "wanted": In(range(lanes + 1)),
                 "enough": Out(1),
@@ -107,6 +109,7 @@ class Attacher(wiring.Component):
             **entering,
             remainder=remainder,
         )
+        m.d.comb += self.arriving.eq(fsm.ongoing("PAYLOAD") | fsm.ongoing("CLOSE"))
         m.d.comb += self.announced.eq(fsm.ongoing("ANNOUNCE"))
         return m
 
@@ -153,7 +156,7 @@ class Coder(wiring.Component):
                     m.next = "WALK"
             with m.State("WALK"), m.If(moves & step.last):
                 m.next = "DONE"
-            with m.State("DONE"):
+            with m.State("DONE"), m.If(~source.arriving):
                 m.d.sync += page.eq(~page)
                 m.next = "IDLE"
         add_part(
@@ -187,6 +190,6 @@ class Coder(wiring.Component):
         m.d.comb += [
             *copied(coded.payload, block),
             coded.payload.error.eq(Mux(block.refused, block.error, source.error)),
-            coded.valid.eq(fsm.ongoing("DONE")),
+            coded.valid.eq(fsm.ongoing("DONE") & ~source.arriving),
         ]
         return m

@@ -1,6 +1,7 @@
 """The top of the 5G NR sender."""
 
 from functools import partial
+from typing import Any
 
 from amaranth import Module, Signal
 from amaranth.lib import stream, wiring
@@ -32,30 +33,28 @@ class Sender(wiring.Component):
         )
 
     def elaborate(self, platform: object) -> Module:
-        m, design, library = Module(), self.design, self.library
-        block = stream.Signature(BLOCK).create(path=("block",))
-        filled, to_send = queued(m, "pages", CODED, _PAGES)
-        write = Signal(ring_write(design.beat_lanes))
-        m.submodules.setup = library.place(
+        m, block = Module(), stream.Signature(BLOCK).create(path=("block",))
+        m.submodules.setup = self.library.place(
             "setup",
-            partial(Setup, design, receives=False),
+            partial(Setup, self.design, receives=False),
             offered=self.s_axis.tvalid,
             descriptor=self.s_axis.tuser,
             block=block,
         )
-        m.submodules.coder = library.place(
-            "coder",
-            partial(Coder, design, library),
-            s_axis=self.s_axis,
-            block=block,
-            write=write,
-            coded=filled,
-        )
-        m.submodules.selector = library.place(
-            "bit_selector",
-            partial(Selector, design, library),
-            write=write,
-            coded=to_send,
-            m_axis=self.m_axis,
-        )
+        place_sender(m, self.design, self.library, block, self.s_axis, self.m_axis)
         return m
+
+
+def place_sender(
+    m: Module, design: Design, library: Library, block: Any, s_axis: Any, m_axis: Any
+) -> None:
+    """The stages behind the setup, whose stream ``block`` is."""
+    filled, to_send = queued(m, "pages", CODED, _PAGES)
+    write = Signal(ring_write(design.beat_lanes))
+    coder, selector = partial(Coder, design, library), partial(Selector, design, library)
+    m.submodules.coder = library.place(
+        "coder", coder, s_axis=s_axis, block=block, write=write, coded=filled
+    )
+    m.submodules.selector = library.place(
+        "bit_selector", selector, write=write, coded=to_send, m_axis=m_axis
+    )

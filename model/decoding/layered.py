@@ -78,6 +78,7 @@ def _holding(
     frames: int,
 ) -> int:
     """Those of ``frames`` that satisfy every check of the window."""
+    keep_loops()
     for layer in range(graph.rows):
         for position in range(window[0], window[1]):
             if not frames:

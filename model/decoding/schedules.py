@@ -107,6 +107,7 @@ def _run_layer(
     memory: Any,
     visit: Visit,
 ) -> tuple[int, int]:
+    keep_loops()
     if schedule.shifted:
         aim(layout, graph, work, visit.row, np.True_)
     return _update(rule, numbers, schedule.shifted, layout, work, memory, visit)
@@ -115,6 +116,7 @@ def _run_layer(
 def _check_layer(
     schedule: Any, layout: Layout, graph: Graph, work: Workspace, memory: Any, row: Row
 ) -> int:
+    keep_loops()
     if schedule.shifted:
         aim(layout, graph, work, row, np.False_)
     return violated(layout, work, row, memory)
@@ -192,6 +194,7 @@ def _run_in_turns(
 def _check_in_turns(
     schedule: Turns, layout: Layout, graph: Graph, work: Workspace, memory: Any, row: Row
 ) -> int:
+    keep_loops()
     _hide_broken(schedule, layout, graph, work, memory, row, np.True_)
     if schedule.shifted:
         aim(layout, graph, work, row, np.False_)

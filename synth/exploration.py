@@ -24,13 +24,37 @@ from esrl.model.support.errors import EsrlError
 from esrl.model.support.files import cache_dir, read_json, source_digest, write_json
 from esrl.model.support.progress import Progress, no_progress
 from esrl.model.support.workers import Workers
-from esrl.synth.cells.library import Liberty, load_library
+from esrl.synth.cells.library import Liberty
 from esrl.synth.flow import check_options, synthesise
+from esrl.synth.memories.technology import load_technology
 
 MAX_POINTS = 500
 _KIND, _VERSION = "esrl-point", 1
-_ERRORS = 40
-_FIGURES = "memory_bits", "gate_equivalents", "area_mm2", "critical_path_fo4", "clock_mhz", "luts"
+# Errors at each point of a search, which put its Eb/N0 within about 0.03 dB; and how many times
+# the frames that those need at the target a point may take.
+_ERRORS, _PATIENCE = 40, 20
+_FIGURES = (
+    *("memory_bits", "gate_equivalents", "area_mm2", "critical_path_fo4", "clock_mhz"),
+    *("luts", "block_rams", "fits"),
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Platform:
+    """What the points are mapped to, by the arguments of `synthesise`."""
+
+    target: str | None = None
+    liberty: Liberty = None
+    dont_use: Sequence[str] = ()
+    macros: Liberty = None
+    memory_style: str | None = None
+    device: str | None = None
+
+    def identity(self) -> object:
+        """What the figures depend on."""
+        if (target := check_options(**vars(self))) != "asic":
+            return target, self.device
+        return load_technology(self.liberty, self.dont_use, self.macros, self.memory_style).identity
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +75,8 @@ class ExploredPoint:
     critical_path_fo4: float | None = None
     clock_mhz: float | None = None
     luts: int | None = None
+    block_rams: float | None = None
+    fits: bool | None = None
     info_bits_per_cycle: float
     loss_db: float | None
     gbps: float | None = None
@@ -77,9 +103,10 @@ def variants(
 ) -> list[Design]:
     """Every combination of ``choices``; one that is left out stays as in ``base``.
 
-    They are ``bits`` (channel, message, posterior), ``lifting_size``, ``window`` (0 for none),
-    ``iterations``, ``pipeline_depth``, ``architecture`` and ``layer_stages``. A setting that one
-    architecture lacks varies only the other. ``at_size`` gives the code at another lifting size.
+    They are ``bits`` (channel, message, posterior), ``lifting_size``, ``lanes``, ``window`` (0 for
+    none), ``iterations``, ``pipeline_depth``, ``architecture`` and ``layer_stages``. A setting that
+    one architecture lacks varies only the other.
+    ``at_size`` gives the code at another lifting size.
     """
     given = {name: list(dict.fromkeys(values)) for name, values in choices.items() if values}
     if (count := math.prod(map(len, given.values()))) > MAX_POINTS:
@@ -100,6 +127,8 @@ def variants(
             code = at_size(value).with_length(design.code.coupling_length)
             lanes = design.stream_lanes and min(design.stream_lanes, value)
             return replace(design, codes=(code,), stream_lanes=lanes)
+        if name == "lanes":
+            return with_lanes(design, value)
         if name == "window" and value != design.window:
             return replace(design, window=value or None, step=None, max_length=None)
         if name == "pipeline_depth":
@@ -119,6 +148,27 @@ def variants(
     return designs
 
 
+def with_lanes(design: Design, lanes: int) -> Design:
+    return replace(
+        design, lanes=lanes, stream_lanes=design.stream_lanes and min(design.stream_lanes, lanes)
+    )
+
+
+def bits_per_cycle(design: Design, rows: int) -> float:
+    code = design.code.pruned(rows)
+    return code.info_bits / architecture_of(design).frame_cycles(code)
+
+
+def with_fewest_lanes(design: Design, rows: int, wanted_bits_per_cycle: float) -> Design:
+    """The narrowest that is fast enough, or else the design as it is. This needs no mapping."""
+    size = design.lifting_size
+    for lanes in (lanes for lanes in range(1, size + 1) if size % lanes == 0):
+        with suppress(EsrlError):  # Not every design can be built at every divisor.
+            if bits_per_cycle(narrow := with_lanes(design, lanes), rows) >= wanted_bits_per_cycle:
+                return narrow
+    return design
+
+
 def _with_architecture(base: Design, kind: str) -> Design:
     """Another architecture takes over the code and the arithmetic, and has its own defaults."""
     if kind == base.architecture:
@@ -134,17 +184,18 @@ def measure(
     *,
     rows: int,
     target_fer: float = 1e-2,
-    target: str = "asic",
-    liberty: Liberty = None,
-    dont_use: Sequence[str] = (),
+    platform: Platform,
+    clock_mhz: float | None = None,
     progress: Progress = no_progress,
 ) -> list[ExploredPoint]:
-    """A point for each design. Loss counts from ``base`` in floating point, with no window."""
+    """A point for each design. Loss counts from ``base`` in floating point, with no window.
+
+    ``clock_mhz`` is the clock that an FPGA is taken to reach.
+    """
     check_target(target_fer)
-    check_options(target, liberty, dont_use=dont_use)
+    target, identity = check_options(**vars(platform)), platform.identity()
     if rows not in base.row_counts(base.code):
         raise EsrlError(f"{base.name} does not support {rows} rows")
-    cells = load_library(liberty, dont_use).text if target == "asic" else ""
 
     def needed(code: Code, settings: DecoderSettings) -> dict[str, Any]:
         link = Link(code.pruned(rows), settings)
@@ -160,9 +211,8 @@ def measure(
         built = {item.name: getattr(design, item.name) for item in fields(design)}
         built |= {"name": "", "iterations": design.fixed_fields.get("iterations")}
         built["codes"] = [code.fingerprint for code in design.codes]
-        size = _cached((built, target, cells), partial(_size, design, target, liberty, dont_use))
-        code = design.code.pruned(rows)
-        speed = code.info_bits / architecture_of(design).frame_cycles(code)
+        size = _cached((built, identity), partial(_size, design, platform))
+        speed = bits_per_cycle(design, rows)
         point = {**coding, **size, "info_bits_per_cycle": speed}
         known = None not in (coding["ebn0_db"], floating["ebn0_db"])
         point["loss_db"] = coding["ebn0_db"] - floating["ebn0_db"] if known else None
@@ -171,6 +221,7 @@ def measure(
             point["gbps_per_mm2"] = point["gbps"] / size["area_mm2"]
         else:
             point["info_bits_per_cycle_per_klut"] = 1e3 * speed / size["luts"]
+            point["gbps"] = clock_mhz and speed * clock_mhz / 1e3
         points.append(ExploredPoint(design=design, **point))
     best = on_front([(p.ebn0_db, getattr(p, efficiency_key(target))) for p in points])
     return [replace(point, pareto=pareto) for point, pareto in zip(points, best, strict=True)]
@@ -178,6 +229,16 @@ def measure(
 
 def efficiency_key(target: str) -> str:
     return "gbps_per_mm2" if target == "asic" else "info_bits_per_cycle_per_klut"
+
+
+def smallest(points: Sequence[ExploredPoint], gbps: float) -> int | None:
+    """The place of the smallest point that is so fast, meets the error rate, and fits."""
+    sizes = {
+        place: point.luts or point.area_mm2 or 0
+        for place, point in enumerate(points)
+        if point.ebn0_db is not None and point.fits is not False and (point.gbps or 0) >= gbps
+    }
+    return min(sizes, key=sizes.__getitem__, default=None)
 
 
 def on_front(points: Sequence[tuple[float | None, float]]) -> list[bool]:
@@ -192,6 +253,7 @@ def _settings(design: Design) -> dict[str, Any]:
     return {
         **{name: bits for name, bits in words.items() if name.endswith("_bits")},
         "lifting_size": design.lifting_size,
+        "lanes": design.lanes,
         "window": design.window or 0,
         "iterations": design.iterations,
         "architecture": design.architecture,
@@ -204,7 +266,7 @@ def _search(link: Link, target_fer: float, workers: Workers) -> dict[str, Any]:
     start_db = round(capacity_limit_db(link.rate) + 1, 1)
     # Words that are too short can hold the error rate above the target at any Eb/N0.
     with suppress(EsrlError):
-        stop = StopRule(_ERRORS, math.ceil(20 * _ERRORS / target_fer))
+        stop = StopRule(_ERRORS, math.ceil(_PATIENCE * _ERRORS / target_fer))
         if found := Campaign(link, workers).search(target_fer, stop, start_db):
             point = found.points[-1]
             counts = {"frames": point.frames, "frame_errors": point.frame_errors}
@@ -212,8 +274,8 @@ def _search(link: Link, target_fer: float, workers: Workers) -> dict[str, Any]:
     return dict.fromkeys(("ebn0_db", "uncertainty_db", "frames", "frame_errors"))
 
 
-def _size(design: Design, target: str, liberty: Liberty, dont_use: Sequence[str]) -> dict[str, Any]:
-    figures = synthesise(build_decoder(design), target, liberty, dont_use=dont_use).figures
+def _size(design: Design, platform: Platform) -> dict[str, Any]:
+    figures = synthesise(build_decoder(design), **vars(platform)).figures
     return {key: figures[key] for key in _FIGURES if key in figures}
 
 

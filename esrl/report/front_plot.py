@@ -11,6 +11,7 @@ _LABELS = (
     "{architecture}",
     "{channel_bits}/{message_bits}/{posterior_bits} bits",
     "Z={lifting_size}",
+    "{lanes} lanes",
     "W={window}",
     "I={iterations}",
     "depth {pipeline_depth}",
@@ -21,6 +22,8 @@ def point_labels(points: Sequence[ExploredPoint]) -> list[str]:
     """Each point by the settings that differ within the sweep."""
     settings = [point.settings for point in points]
     varied = [form for form in _LABELS if len({form.format_map(s) for s in settings}) > 1]
+    if all(s["lanes"] == s["lifting_size"] for s in settings):
+        varied = [form for form in varied if "lanes" not in form]
     return [", ".join(varied or _LABELS[1:]).format_map(s).replace("W=0", "full") for s in settings]
 
 

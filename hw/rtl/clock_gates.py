@@ -2,7 +2,8 @@
 
 CLOCK_GATE, GATES_PRESENT = "clock_gate", "gates_present"
 NO_GATES = "ESRL_NO_CLOCK_GATES"
-TEST_ENABLE = "test_enable"
+TEST_PREFIX = "test_"
+TEST_ENABLE = f"{TEST_PREFIX}enable"
 
 
 def _unless_left_out(gated: str, plain: str) -> str:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from esrl.hw.protocol.registers import RegisterMap
-from esrl.hw.rtl.clock_gates import CLOCK_GATE, GATES_PRESENT, NO_GATES
+from esrl.hw.rtl.clock_gates import CLOCK_GATE, GATES_PRESENT, NO_GATES, TEST_PREFIX
 from esrl.hw.rtl.library import Memory, Port
 from esrl.hw.seam.architecture import Architecture
 from esrl.hw.settings.design import Design
@@ -43,7 +43,7 @@ class Core:
 
     @property
     def for_test(self) -> bool:
-        return getattr(self.design, "design_for_test", False)
+        return self.design.design_for_test
 
     @property
     def clock_gate(self) -> str | None:
@@ -120,8 +120,13 @@ class Core:
         )
 
     def stub(self, name: str) -> str:
-        """A module's ports alone, as a black box for Yosys."""
+        """A module's ports alone, as a black box for Yosys.
+
+        The top's lacks its ports for test: what is built around it connects those afterwards.
+        """
         header = re.sub(r"^ *//.*\n", "", self.modules[name], flags=re.M).split(");\n", 1)[0]
+        if name == self.top:
+            header = re.sub(rf".*\b{TEST_PREFIX}\w+,.*\n", "", header)
         return f"(* blackbox *)\n{header});\nendmodule\n"
 
     def subtree(self, name: str) -> list[str]:

@@ -9,12 +9,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
-from esrl.hw.rtl.clock_gates import CLOCK_GATE, TEST_ENABLE, with_test_enable
+from esrl.hw.rtl.clock_gates import CLOCK_GATE, TEST_ENABLE, TEST_PREFIX, with_test_enable
 from esrl.hw.rtl.library import Port
 from esrl.hw.seam.core import Core
 
 AnyCore = TypeVar("AnyCore", bound=Core)
-TEST_PREFIX = "test_"
 _DECLARED = re.compile(r"  input wire (?:\[(\d+):0\] )?(\w+),  // For test; (\d+) in normal use.\n")
 _PASSED_ON = rf"(?:\n    \.{TEST_PREFIX}\w+\([\w\[\]:]+\),)*"
 
@@ -29,7 +28,7 @@ class StaticPort(Port):
     def meaning(self) -> str:
         if self.name == TEST_ENABLE:
             return "Opens every clock gate, for a scan test. Tie it to 0 in normal use."
-        pin = self.name.removeprefix(TEST_PREFIX)
+        pin = self.name.removeprefix(TEST_PREFIX).removesuffix(f"_at_{self.resting}")
         return f"The pin `{pin}` of every macro that has it; {self.resting} in normal use."
 
 

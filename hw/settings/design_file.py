@@ -95,6 +95,7 @@ KEYS: dict[str, tuple[str, type, bool, str]] = {
     "programmable": (*_FLAG, False, "Each frame picks its code and its Z."),
     "tables": (*_TEXT, False, "A programmable core's: `ram`, loaded over AXI4-Lite, or `rom`."),
     "clock_gating": (*_FLAG, False, "Idle registers and memories get no clock; on by default."),
+    "design_for_test": (*_FLAG, False, "Adds [ports for test](memories.md#design-for-test)."),
     "dma_bytes": (*_INTEGER, False, "Adds a [DMA top](dma.md) of 4, 8, … or 128 bytes a beat."),
     "encoder": (*_FLAG, False, "Generate and verify an [encoder](hardware.md#the-encoder) too."),
     "nr_link": (*_FLAG, False, "Add a [5G NR receiver and sender](nr.md#in-hardware)."),

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from esrl.hw.memories.bands import MACROS
+from esrl.hw.memories.rams import is_memory_gate
 from esrl.hw.rtl.clock_gates import NO_GATES, TEST_ENABLE
 from esrl.hw.seam.core import Core
 from esrl.synth.cells.library import OUTPUT_LOAD, Cell, CellLibrary
 from esrl.synth.mapping.tree_rules import tree_rules
 from esrl.synth.memories.generic import in_flip_flops, modelled_macro
-from esrl.synth.memories.macro import Macro
-from esrl.synth.memories.rams import is_memory_gate
-from esrl.synth.memories.technology import MACROS, Technology
+from esrl.synth.memories.macro import TimedMacro
+from esrl.synth.memories.technology import Technology
 from esrl.synth.memories.tiling import forced_style
 
 LIBERTY_FILE, CONSTRAINT_FILE, LATCH_FILE = "cells.lib", "cells.constr", "cells_latches.v"
@@ -33,7 +34,7 @@ class Kit:
         return self.technology.library
 
     @cached_property
-    def macros(self) -> dict[str, Macro]:
+    def macros(self) -> dict[str, TimedMacro]:
         """The black boxes among the memories' modules: the makers' macros, or else the model's."""
         core, technology = self.core, self.technology
         if technology.macros:

@@ -6,10 +6,11 @@ assumptions. Figures are in gate equivalents and FO4 delays, so that they follow
 
 import math
 
+from esrl.hw.memories.macro import Control, MacroPort
 from esrl.hw.rtl.library import Memory
 from esrl.hw.rtl.memories import address_bits
 from esrl.synth.cells.library import Arc, Cell, CellLibrary, Table
-from esrl.synth.memories.macro import Control, Macro, MacroPort
+from esrl.synth.memories.macro import TimedMacro
 
 # Gate equivalents for each stored bit, and for each bit of the width.
 COSTS = {"ram": (0.48, 78), "rom": (0.12, 6)}
@@ -43,7 +44,7 @@ def access_fo4(memory: Memory) -> float:
     return _ACCESS_FO4_A_DOUBLING * math.log2(max(memory.bits / side_by_side(memory.width), 256))
 
 
-def modelled_macro(memory: Memory, library: CellLibrary) -> Macro:
+def modelled_macro(memory: Memory, library: CellLibrary) -> TimedMacro:
     """A whole memory as one macro, whose pins are the ports of its module."""
     ports = [MacroPort("clk", "read_address", None, "read_data", Control("read_enable", 1))]
     if memory.kind == "ram":
@@ -56,7 +57,9 @@ def modelled_macro(memory: Memory, library: CellLibrary) -> Macro:
     cell = _cell(memory, [pin for pin in pins if pin not in ("clk", "read_data")], library)
     size = memory.depth, memory.width
     outputs = frozenset(["read_data"])
-    return Macro(memory.module, *size, pins, outputs, tuple(ports), cell, words=memory.words)
+    return TimedMacro(
+        memory.module, *size, pins, outputs, tuple(ports), cell=cell, words=memory.words
+    )
 
 
 def _cell(memory: Memory, inputs: list[str], library: CellLibrary) -> Cell:

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+from esrl.hw.memories.macro import Control, MacroPort
 from esrl.model.support.errors import EsrlError
 from esrl.model.support.files import read_text
-from esrl.synth.memories.macro import Control, MacroPort
 
 BUILT_IN = [Path(__file__).with_name(f"{name}.toml") for name in ("ihp", "openram")]
 _CONTROLS = "enable", "write", "read", "mask"

@@ -1,23 +1,25 @@
 """Makers' macros, from their Liberty files and the pinout of their family."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
+from esrl.hw.memories.macro import MacroPort
 from esrl.model.support.errors import EsrlError
 from esrl.model.support.files import reading
 from esrl.synth.cells.liberty import Group, read_liberty
 from esrl.synth.cells.library import CellLibrary, CellReader, blamed
-from esrl.synth.memories.macro import Macro, MacroPort
+from esrl.synth.memories.macro import TimedMacro
 from esrl.synth.memories.pinouts import BUILT_IN, Pinout, read_pinout
 
 _MOST_ADDRESS_BITS, _MOST_PIN_BITS = 30, 1 << 14
 
 
-def load_macros(paths: Sequence[Path], library: CellLibrary) -> tuple[Macro, ...]:
+def load_macros(paths: Sequence[Path], library: CellLibrary) -> tuple[TimedMacro, ...]:
     """The macros of some files, in the units of ``library``.
 
     A ``.toml`` file is a pinout, and a folder stands for the Liberty and TOML files in it.
@@ -25,7 +27,7 @@ def load_macros(paths: Sequence[Path], library: CellLibrary) -> tuple[Macro, ...
     files = list(dict.fromkeys(file for path in paths for file in _files(path)))
     tomls = [file for file in files if file.suffix.lower() == ".toml"]
     pinouts = [read_pinout(path) for path in (*tomls, *BUILT_IN)]
-    macros, places = list[Macro](), dict[str, Path]()
+    macros, places = list[TimedMacro](), dict[str, Path]()
     for path in (file for file in files if file not in tomls):
         source = read_liberty(path)
         cells = [cell for cell in source.each("cell") if cell.each("memory") or cell.each("bus")]
@@ -41,7 +43,10 @@ def load_macros(paths: Sequence[Path], library: CellLibrary) -> tuple[Macro, ...
                 macros.append(_macro(source, cell, pinouts, library))
     if paths and not macros:
         raise EsrlError(f"no Liberty file of a memory macro is among {', '.join(map(str, paths))}")
-    return tuple(macros)
+    settings = {setting for macro in macros for setting in macro.test_pins.items()}
+    values = Counter(pin for pin, _ in settings)
+    differing = frozenset(pin for pin in values if values[pin] > 1)
+    return tuple(replace(macro, own_values=differing) for macro in macros)
 
 
 def _files(path: Path) -> list[Path]:
@@ -97,6 +102,8 @@ def _present(port: MacroPort, widths: dict[str, int]) -> MacroPort:
     """A family's port, without the pins that one member lacks."""
     lacking: dict[str, Any] = {role: None for role, pin in port.pins.items() if pin not in widths}
     port = replace(port, **lacking)
+    if not port.data_in:
+        port = replace(port, mask=None)
     if not port.address or not (port.data_in or port.data_out):
         raise ValueError(f"the port of {port.clock} has no address or no data")
     if port.data_in and not (port.write or (port.enable and not port.data_out)):
@@ -114,7 +121,7 @@ def _size(name: str, depth: int, width: int) -> tuple[int, int]:
     return depth, width
 
 
-def _macro(source: Group, group: Group, pinouts: list[Pinout], library: CellLibrary) -> Macro:
+def _macro(source: Group, group: Group, pinouts: list[Pinout], library: CellLibrary) -> TimedMacro:
     pins = whole_pins(group)
     widths = _widths(source, group, pins)
     pinout = _pinout(group.name, widths, pinouts)
@@ -123,7 +130,9 @@ def _macro(source: Group, group: Group, pinouts: list[Pinout], library: CellLibr
         raise ValueError(f"by {pinout.place} it cannot be both written and read")
     outputs = frozenset(pin.name for pin in pins if pin.get("direction") == "output")
     used = {pin for port in ports for pin in port.pins.values()}
-    others = [p.name for p in pins if p.get("direction") == "input" and p.name not in used]
+    # Some files give a port that cannot write a mask, which the macro and its Verilog lack.
+    known = used | {port.mask.pin for port in pinout.ports if port.mask}
+    others = [p.name for p in pins if p.get("direction") == "input" and p.name not in known]
     tied, test_pins = (
         {pin: value for pin in others for key, value in table.items() if fnmatchcase(pin, key)}
         for table in (pinout.tied, pinout.test_pins)
@@ -150,11 +159,11 @@ def _macro(source: Group, group: Group, pinouts: list[Pinout], library: CellLibr
     clocks = {port.clock for port in ports}
     cell = replace(
         cell,
-        loads={pin: load for pin, load in cell.loads.items() if pin not in clocks},
+        loads={pin: load for pin, load in cell.loads.items() if pin in (used | {*others}) - clocks},
         arcs=tuple(arc for arc in cell.arcs if arc.source in clocks),
         setups={pin: setup for pin, setup in cell.setups.items() if pin in used},
     )
-    macro = Macro(
+    macro = TimedMacro(
         name=group.name,
         depth=pinout.words or depth,
         width=width,

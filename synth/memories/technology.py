@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from esrl.hw.memories.bands import LATCHES, MEMORY_STYLES
 from esrl.model.support.errors import EsrlError
 from esrl.synth.cells.library import CellLibrary, Liberty, liberty_files, load_library
-from esrl.synth.memories.macro import Macro
+from esrl.synth.memories.macro import TimedMacro
 from esrl.synth.memories.reading import load_macros
-
-MACROS, LATCHES, FLIP_FLOPS = MEMORY_STYLES = "macros", "latches", "flip-flops"
 
 
 @dataclass(frozen=True)
@@ -20,13 +19,16 @@ class Technology:
     """
 
     library: CellLibrary
-    macros: tuple[Macro, ...] = ()
+    macros: tuple[TimedMacro, ...] = ()
     memory_style: str | None = None
 
     @property
     def identity(self) -> tuple[object, ...]:
         """What the figures of a core depend on, for the key of a cache."""
-        macros = [(macro, macro.source) for macro in self.macros]
+        macros = [
+            (macro.name, macro.ports, macro.depth, macro.holds, macro.test_pins, macro.source)
+            for macro in self.macros
+        ]
         return self.library.text, repr(macros), self.memory_style
 
 

@@ -1,32 +1,19 @@
-"""How each RAM is made of macros, latches or flip-flops in the least area.
+"""Of which bands of macros, latches or flip-flops each RAM is made, in the least area."""
 
-A RAM is a stack of bands, each of which holds a run of its words. A band is macros side by side,
-or an array of cells.
-"""
-
-from dataclasses import dataclass
 from functools import cache
 
+from esrl.hw.memories.bands import FLIP_FLOPS, LATCHES, MACROS, Band
 from esrl.hw.rtl.library import Memory
 from esrl.model.support.errors import EsrlError
 from esrl.synth.cells.library import CellLibrary
-from esrl.synth.memories.macro import Macro
-from esrl.synth.memories.technology import FLIP_FLOPS, LATCHES, MACROS, Technology
+from esrl.synth.memories.macro import TimedMacro
+from esrl.synth.memories.technology import Technology
 
 # Gate equivalents beside the storage, as Yosys maps them to the generic and to IHP's cells: a
 # bit's share of the read multiplexer and its buffers; a word's decoders; a multiplexer's input.
 _READ_GATES, _WORD_GATES, _WAY_GATES = 1.4, 6.0, 1.3
 # Memories of these roles serve the whole core, and are too small to be worth a style.
 _SHARED_ROLES = "control", "tables"
-
-
-@dataclass(frozen=True)
-class Band:
-    """So many ``words`` in a ``style``; ``macros`` go from the lowest bits up."""
-
-    words: int
-    style: str
-    macros: tuple[Macro, ...] = ()
 
 
 def forced_style(ram: Memory, technology: Technology) -> str | None:
@@ -50,7 +37,7 @@ def tile(ram: Memory, technology: Technology) -> list[Band]:
     stacking = _WAY_GATES * library.gate_area * ram.width
 
     @cache
-    def row(depth: int) -> tuple[float, tuple[Macro, ...]]:
+    def row(depth: int) -> tuple[float, tuple[TimedMacro, ...]]:
         return _side_by_side([m for m in macros if m.depth >= depth], ram.width, library)
 
     def single(words: int) -> list[tuple[float, Band]]:
@@ -97,11 +84,11 @@ def _array_area(style: str, words: int, width: int, library: CellLibrary) -> flo
 
 
 def _side_by_side(
-    macros: list[Macro], width: int, library: CellLibrary
-) -> tuple[float, tuple[Macro, ...]]:
+    macros: list[TimedMacro], width: int, library: CellLibrary
+) -> tuple[float, tuple[TimedMacro, ...]]:
     """The macros of least area that are together so wide, and that area."""
     register = library.flip_flop.area + 2 * _WAY_GATES * library.gate_area
-    cheapest: dict[int, tuple[float, Macro]] = {}
+    cheapest: dict[int, tuple[float, TimedMacro]] = {}
     for macro in macros:
         area = macro.cell.area + (0 if macro.holds else register * min(macro.width, width))
         if macro.width not in cheapest or area < cheapest[macro.width][0]:

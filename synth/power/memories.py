@@ -11,10 +11,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from esrl.hw.memories.macro import MacroPort
 from esrl.synth.cells.liberty import Group
 from esrl.synth.cells.library import CellReader, blamed
 from esrl.synth.memories.generic import side_by_side
-from esrl.synth.memories.macro import Macro, MacroPort
+from esrl.synth.memories.macro import TimedMacro
 from esrl.synth.memories.reading import whole_pins
 from esrl.synth.power.cells import PowerLibrary, unit_of
 from esrl.synth.power.expressions import evaluate
@@ -38,7 +39,7 @@ class MacroPower:
     pins: dict[str, float] = field(default_factory=dict)
 
 
-def macro_power(macro: Macro, library: PowerLibrary) -> MacroPower:
+def macro_power(macro: TimedMacro, library: PowerLibrary) -> MacroPower:
     if macro.source:
         with blamed(f"the macro {macro.name}"):
             return _from_tables(macro, macro.source, library)
@@ -49,7 +50,7 @@ def macro_power(macro: Macro, library: PowerLibrary) -> MacroPower:
     return MacroPower(read, write, gates * gate_watts, side_by_side(macro.width))
 
 
-def _from_tables(macro: Macro, source: Group, library: PowerLibrary) -> MacroPower:
+def _from_tables(macro: TimedMacro, source: Group, library: PowerLibrary) -> MacroPower:
     (cell,), reader = source.each("cell"), CellReader(source)
     joules = reader.femtofarads * 1e-15 * unit_of(source, "voltage_unit", "v", "1V") ** 2
     slew = np.array([library.timing.slew_ns / reader.nanoseconds])

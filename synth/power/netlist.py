@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 
 from esrl.hw.rtl.library import Memory
 from esrl.synth.mapping.blocks import memory_block
-from esrl.synth.memories.macro import Macro
+from esrl.synth.memories.macro import TimedMacro
 from esrl.synth.power.cells import PowerCell, PowerLibrary
 
 Nets = NDArray[np.int32]
@@ -29,7 +29,7 @@ class Cells:
 
 @dataclass(frozen=True)
 class PlacedMacro:
-    macro: Macro
+    macro: TimedMacro
     ports: dict[str, Nets]
     block: int
 
@@ -63,7 +63,7 @@ def flatten(
     memories: Iterable[Memory],
     library: PowerLibrary,
     block_of: Callable[[str], str],
-    macros: Iterable[Macro] = (),
+    macros: Iterable[TimedMacro] = (),
 ) -> Netlist:
     """``netlists`` are in Yosys's JSON form; ``block_of`` names the block of a module of logic."""
     roles = defaultdict[str, list[Memory]](list)
@@ -119,7 +119,7 @@ def _numbers(bits: list[Any]) -> list[int]:
     return [bit if isinstance(bit, int) else int(bit == "1") for bit in bits]
 
 
-def _macro(macro: Macro) -> _Module:
+def _macro(macro: TimedMacro) -> _Module:
     ports, size = {}, 2
     for port, width in macro.pins.items():
         ports[port] = np.arange(size, size + width, dtype=np.int32)

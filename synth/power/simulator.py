@@ -12,9 +12,9 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from esrl.hw.memories.macro import MacroPort
 from esrl.hw.protocol.packing import pack_words, unpack_words
 from esrl.model.support.kernels import cached_njit
-from esrl.synth.memories.macro import MacroPort
 from esrl.synth.power.cells import NEXT_STATE, STATE
 from esrl.synth.power.expressions import sensitive, variables
 from esrl.synth.power.netlist import Netlist, Nets, PlacedMacro

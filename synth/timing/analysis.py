@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from esrl.hw.seam.testability import TEST_PREFIX
+from esrl.hw.rtl.clock_gates import TEST_PREFIX
 from esrl.model.support.kernels import cached_njit
 from esrl.synth.cells.library import OUTPUT_LOAD, SENSES, Arc, CellLibrary
-from esrl.synth.memories.macro import Macro
+from esrl.synth.memories.macro import TimedMacro
 from esrl.synth.timing.graph import GraphBuilder
 
 _CLOCK, _FALLING_CLOCK = SENSES.index("clock"), SENSES.index("falling_clock")
@@ -48,7 +48,7 @@ class Timing:
 def analyse_timing(
     top: str,
     netlists: Mapping[str, Any],
-    macros: Collection[Macro],
+    macros: Collection[TimedMacro],
     library: CellLibrary,
     paths: int = 8,
 ) -> Timing:
@@ -143,7 +143,7 @@ def analyse_timing(
     return Timing(tuple(worst[:paths]), int(slow), len(overloaded))
 
 
-def _own_period(macro: Macro, library: CellLibrary) -> TimingPath:
+def _own_period(macro: TimedMacro, library: CellLibrary) -> TimingPath:
     clock, ns = f"{macro.name}.{macro.reader.clock}", macro.shortest_period_ns
     return TimingPath(clock, clock, ns, ns / library.fo4_ns, ((macro.name, ns / library.fo4_ns),))
 

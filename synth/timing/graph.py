@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from esrl.synth.cells.library import Arc, Cell, CellLibrary
 from esrl.synth.mapping.kit import GATE_DRIVER
-from esrl.synth.memories.macro import Macro
+from esrl.synth.memories.macro import TimedMacro
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class GraphBuilder:
     """Builds the graph of each module once. ``kinds`` numbers the arcs that the graphs use."""
 
     def __init__(
-        self, netlists: Mapping[str, Any], macros: Iterable[Macro], library: CellLibrary
+        self, netlists: Mapping[str, Any], macros: Iterable[TimedMacro], library: CellLibrary
     ) -> None:
         self.netlists, self.library = netlists, library
         self.macros = {macro.name: macro for macro in macros}
@@ -90,7 +90,7 @@ class GraphBuilder:
             self._graphs[name] = self._macro(macro) if macro else self._module(name)
         return self._graphs[name]
 
-    def _macro(self, macro: Macro) -> Graph:
+    def _macro(self, macro: TimedMacro) -> Graph:
         cell, ports, count = macro.cell, {}, 2
         for pin, width in macro.pins.items():
             ports[pin], count = list(range(count, count + width)), count + width

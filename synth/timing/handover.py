@@ -13,7 +13,7 @@ from esrl.synth.cells.library import TABLES, CellLibrary, Table
 from esrl.synth.cells.wires import OWN_MODEL
 from esrl.synth.mapping.kit import Kit
 from esrl.synth.memories.generic import describe_model
-from esrl.synth.memories.macro import Macro
+from esrl.synth.memories.macro import TimedMacro
 from esrl.synth.timing.constraints import netlist_sdc, tcl_word
 
 # Tools differ a little in how they read the tables, so the constraints leave them this share.
@@ -117,7 +117,7 @@ def _table(kind: str, table: Table, library: CellLibrary) -> Group:
     return Group(kind, "setup" if setup else "access", complex=rows)
 
 
-def _macro(macro: Macro, library: CellLibrary) -> Group:
+def _macro(macro: TimedMacro, library: CellLibrary) -> Group:
     cell, pins = macro.cell, []
     clocks = {pin: port.clock for port in macro.ports for pin in port.pins.values()}
     for name, width in macro.pins.items():

@@ -10,7 +10,7 @@ def is_equivalent(core: Core, changed: Core, module: str) -> bool:
     Registers that no output depends on do not count. False means only that this is not shown: the
     two may differ in states that are never reached.
     """
-    if module == core.clock_gate:  # The solver has no model of its latch.
+    if module == core.clock_gate or module in core.memory_parts:  # The solver knows no latch.
         return False
     versions = {"gold": core, "gate": changed}
     verilog = "".join(core.stub(child) for child in core.children(module)) + "".join(

@@ -152,6 +152,7 @@ _DESIGN_ITEMS = (
         window=lambda design: design.single_port and design.window,
         plain=lambda design: design.single_port,
     ),
+    _setting("design_for_test", "With and without ports for test", (False, True)),
     _setting("dma_bytes", "A DMA top of each width", DMA_BYTES),
     _setting("layers_in_flight", "Each number of layers in flight", (1, 2, 4)),
     _cases(

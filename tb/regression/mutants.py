@@ -55,8 +55,10 @@ def _faults(text: str, target: str, value: str, rng: random.Random) -> list[str]
 def draw_mutants(core: Core, count: int, seed: int) -> list[Mutant]:
     """One fault in each of ``count`` statements and conditions, drawn evenly from all their
     operators and stores."""
-    rng, memories, sites = random.Random(seed), {memory.module for memory in core.memories}, []
-    for name in sorted(core.modules.keys() - memories):
+    rng, sites = random.Random(seed), []
+    # These only stand in for what a user supplies. RAMs that are built of parts are our own logic.
+    models = {m.module for m in core.memories if not core.children(m.module)} | {*core.macro_models}
+    for name in sorted(core.modules.keys() - models):
         text = re.sub("//.*", lambda comment: " " * len(comment[0]), core.modules[name])
         for found in chain(*(kind.finditer(text) for kind in (_WIRE, _STORE, _CONDITION))):
             target, value = found.groupdict().get("target", "if"), found["value"]

@@ -27,7 +27,7 @@ _DMA_EVERY = 7
 _LINK_EVERY = 10
 LINK_LANES = 4, 8
 _SHARE_FOLDED, _MOST_FOLDED_LANES = 0.4, 7
-_SHARE_WITH_ROMS = 0.25
+_SHARE_WITH_ROMS = _SHARE_FOR_TEST = 0.25
 _SHARE_SINGLE_PORT = _SHARE_REORDERED = 0.3
 
 
@@ -37,6 +37,8 @@ def random_design(seed: int) -> Design:
     if seed % _UNROLLED_EVERY != _UNROLLED_EVERY - 1:
         design = _perhaps_folded(design, random.Random(f"fold {seed}"))
         design = _perhaps_for_macros(design, random.Random(f"macros {seed}"))
+    if random.Random(f"test {seed}").random() < _SHARE_FOR_TEST:
+        design = replace(design, design_for_test=True)
     if seed % _DMA_EVERY == _DMA_EVERY - 1:
         with suppress(EsrlError):  # A few unrolled cores cannot have one.
             return replace(design, dma_bytes=random.Random(f"dma {seed}").choice(DMA_BYTES))
@@ -257,6 +259,7 @@ def design_facts(design: Design) -> dict[str, Any]:
         "stream_lanes": design.beat_lanes,
         "dma_bytes": design.dma_bytes,
         "clock_gating": design.clock_gating,
+        "design_for_test": design.design_for_test,
         **{name: getattr(design, name) for name in settings.split()},
     }
     return facts | dict.fromkeys(facts.keys() & design.contract.lacks.keys())

@@ -7,7 +7,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from esrl.cli.cores.synth import DontUseOption, LibertyOption
+from esrl.cli.cores.synth import (
+    DeviceOption,
+    DontUseOption,
+    LibertyOption,
+    MacrosOption,
+    MemoryStyleOption,
+    TargetOption,
+)
 from esrl.cli.shared import common
 from esrl.cli.shared.code_options import options_of
 from esrl.cli.shared.common import DesignArgument, JsonOption, RateOption, RowsOption, WorkersOption
@@ -30,6 +37,7 @@ def explore(
         str, _values("Channel, message and posterior bits, as in 6/6/8,5/5/7.", "C/M/P,…")
     ] = "",
     lifting_size: Annotated[str, _values("Values of Z.")] = "",
+    lanes: Annotated[str, _values("Checks that an engine works on at once.")] = "",
     window: Annotated[str, _values("Values of W; 0 is the full decoder.")] = "",
     iterations: Annotated[str, _values("Iteration counts.")] = "",
     pipeline_depth: Annotated[str, _values("Pipeline depths.")] = "",
@@ -40,11 +48,22 @@ def explore(
     rows: RowsOption = None,
     rate: RateOption = None,
     target_fer: Annotated[float, typer.Option(help="Compare Eb/N0 at this error rate.")] = 1e-2,
-    target: Annotated[
-        str, typer.Option(metavar="asic|xilinx|ecp5", help="What to map to.")
-    ] = "asic",
+    target: TargetOption = None,
     liberty: LibertyOption = None,
     dont_use: DontUseOption = None,
+    macros: MacrosOption = None,
+    memory_style: MemoryStyleOption = None,
+    device: DeviceOption = None,
+    throughput: Annotated[
+        float | None,
+        typer.Option(metavar="MB/S", help="Name the smallest design that gives so many Mb/s."),
+    ] = None,
+    clock: Annotated[
+        float | None,
+        typer.Option(
+            metavar="MHZ", help="The clock to assume on an FPGA; its family's by default."
+        ),
+    ] = None,
     out: Annotated[
         list[Path] | None,
         typer.Option(help="A .json or .csv table, or a .png, .svg or .pdf plot; may be repeated."),
@@ -57,8 +76,12 @@ def explore(
 
     for path in out or ():
         exploration.output_kind(path)
-    given = {"lifting_size": lifting_size, "window": window, "iterations": iterations}
-    given |= {"pipeline_depth": pipeline_depth, "layer_stages": layer_stages}
+    given = {"lifting_size": lifting_size, "lanes": lanes, "window": window}
+    given |= {
+        "iterations": iterations,
+        "pipeline_depth": pipeline_depth,
+        "layer_stages": layer_stages,
+    }
     choices: dict[str, Any] = {"bits": _parse("bits", bits, 3)}
     choices |= {name: [v for (v,) in _parse(name, text, 1)] for name, text in given.items()}
     base, at_size = _open(design, choices["lifting_size"])
@@ -74,6 +97,11 @@ def explore(
             target=target,
             liberty=liberty,
             dont_use=dont_use or (),
+            macros=macros,
+            memory_style=memory_style,
+            device=device,
+            throughput_mbps=throughput,
+            clock_mhz=clock,
             workers=workers,
             progress=progress,
         )
@@ -118,9 +146,34 @@ def _print(found: "Exploration") -> None:
             *("not reached" if db is None else f"{db:.2f}" for db in (p.ebn0_db, p.loss_db)),
             *(format(getattr(p, key), COLUMNS[key][1]) for key in keys),
             "yes" if p.pareto else "",
+            *(["yes" if p.fits else "no"] if found.device else []),
         )
         for label, p in zip(point_labels(found.points), found.points, strict=True)
     ]
     header = "Point", "Eb/N0, dB", "Loss, dB", *(COLUMNS[key][0] for key in keys), "Pareto"
+    if found.device:
+        header += ("Fits",)
     title = f"{found.design} at {found.rows} rows and FER {found.target_fer:g}"
     common.print_table(header, rows, f"{title}: Eb/N0 is measured, size and speed are estimated")
+    if found.wanted_mbps:
+        common.stdout.print(_choice(found), soft_wrap=True)
+
+
+def _choice(found: "Exploration") -> str:
+    from esrl.report.front_plot import point_labels
+
+    wanted = f"{found.wanted_mbps:g} Mb/s"
+    if found.clock_mhz:
+        wanted += f" on the {found.device or found.target} at an assumed {found.clock_mhz:g} MHz"
+    if (best := found.smallest) is None:
+        fastest = max(1e3 * (point.gbps or 0) for point in found.points)
+        return (
+            f"No point gives {wanted}, fits, and meets the error rate; the fastest gives "
+            f"{fastest:.4g} Mb/s. Try fewer --iterations, or a larger device."
+        )
+    label = point_labels(found.points)[found.points.index(best)]
+    size = f"{best.luts:,} LUTs" if best.luts else f"{best.area_mm2:.4g} mm²"
+    return (
+        f"The smallest design for {wanted} has lanes = {best.design.lanes} ({label}): {size} and "
+        f"{1e3 * (best.gbps or 0):.4g} Mb/s."
+    )

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import pytest
 
+from esrl.hw.memories.rams import RamWriter
 from esrl.hw.rtl.library import Memory
 from esrl.hw.rtl.memories import address_bits, ram_verilog, rom_verilog
 from esrl.model.support.errors import EsrlError
-from esrl.synth.memories.rams import RamWriter
 from esrl.synth.memories.roms import rom_modules
 from esrl.synth.memories.technology import load_technology
 from esrl.synth.memories.tiling import tile

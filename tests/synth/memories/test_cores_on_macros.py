@@ -53,13 +53,18 @@ def test_the_energy_of_access_is_that_of_the_macros_tables(small_core, mapped):
     assert due > 0 and total.access_pj_per_bit * bits == pytest.approx(due)
 
 
-def test_the_folder_and_the_netlist_pass_the_bench(small_core, mapped, macros, tool, tmp_path):
+def test_folder_and_netlist_pass_the_bench_and_the_sdc_constrains_every_port(
+    small_core, mapped, macros, tool, tmp_path
+):
     esrl.generate(small_core.design, tmp_path, macros=macros["usual"])
     assert re.search(r"usual_2p_\w+ macro_0_0 \(", (tmp_path / SOURCES[1]).read_text())
     mapped.write_netlist(tmp_path / "f.v")
     for sources in (SOURCES, ("f.v", "f_models.v")):
         tool(tmp_path, "iverilog", "-o", "f.vvp", *sources, BENCH)
         assert tool(tmp_path, "vvp", "f.vvp").startswith("PASS")
+    (tmp_path / "esrl_decoder.sdc").replace(tmp_path / "f.sdc")
+    log = tool(tmp_path, "sta", "-exit", "f_sta.tcl")
+    assert "clock uncertainty" in log and not re.search("Error|missing set_", log)
 
 
 def test_data_that_comes_with_the_falling_edge_has_half_a_cycle(small_core, macros, tool, tmp_path):
@@ -73,11 +78,3 @@ def test_data_that_comes_with_the_falling_edge_has_half_a_cycle(small_core, macr
     result = esrl.synthesise(alone, macros=macros["late"], memory_style="macros")
     period = 1e3 / result.size.clock_mhz
     assert period > 1.8 and opensta(result, tool, tmp_path) == pytest.approx(period, rel=0.01)
-
-
-def test_the_sdc_of_generate_constrains_every_port(small_core, mapped, macros, tool, tmp_path):
-    esrl.generate(small_core.design, tmp_path, macros=macros["usual"])
-    mapped.write_netlist(tmp_path / "f.v")
-    (tmp_path / "esrl_decoder.sdc").replace(tmp_path / "f.sdc")
-    log = tool(tmp_path, "sta", "-exit", "f_sta.tcl")
-    assert "clock uncertainty" in log and not re.search("Error|missing set_", log)

@@ -4,8 +4,8 @@ import shutil
 
 import pytest
 
+from esrl.hw.memories.macro import Control
 from esrl.model.support.errors import EsrlError
-from esrl.synth.memories.macro import Control
 from esrl.synth.memories.reading import load_macros
 from esrl.synth.memories.technology import load_technology
 from esrl.synth.power.cells import PowerLibrary
@@ -41,6 +41,15 @@ def test_ihps_macros_read_as_they_come(shared):
     assert macro.test_pins["A_DLY"] == 1 and macro.test_pins["A_BIST_EN"] == 0
     power = macro_power(macro, PowerLibrary(technology.library))
     assert (power.read * 1e12, power.write * 1e12) == pytest.approx((14.192, 18.4562))
+
+
+def test_macros_that_differ_in_a_margin_do_not_share_its_input(macros, tmp_path):
+    other = (macros["late"] / "pins.toml").read_text().replace("MARGIN = 2", "MARGIN = 1")
+    (tmp_path / "other.toml").write_text(other)
+    same = load_technology(macros=macros.values()).macros
+    mixed = load_technology(macros=[tmp_path, *macros.values()]).macros
+    assert {macro.port_for_test("MARGIN") for macro in same} == {"test_MARGIN"}
+    assert {m.port_for_test("MARGIN") for m in mixed} == {"test_MARGIN_at_1", "test_MARGIN_at_2"}
 
 
 @pytest.fixture

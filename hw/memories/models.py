@@ -1,7 +1,7 @@
 """Verilog models of macros, made from their pinouts, for benches that lack the maker's own."""
 
+from esrl.hw.memories.macro import Control, Macro, MacroPort
 from esrl.hw.seam.core import MACRO_MODEL
-from esrl.synth.memories.macro import Control, Macro, MacroPort
 
 
 def macro_model(macro: Macro) -> str:
@@ -48,6 +48,7 @@ def _port(macro: Macro, number: int, port: MacroPort) -> list[str]:
         f'if ({fault}) begin $display("FAIL: %m {what}"); $finish; end'
         for what, fault in faults.items()
     ]
+    lines = ["`ifndef SYNTHESIS", *lines, "`endif"]
     word = f"words[{port.address}]"
     if port.data_in:
         whole = f" && {'&' if port.mask.level else '~|'}{port.mask.pin}" if port.mask else ""

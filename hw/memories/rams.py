@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 
+from esrl.hw.memories.bands import LATCHES, MACROS, Band
+from esrl.hw.memories.macro import Macro, MacroPort
+from esrl.hw.memories.models import macro_model
 from esrl.hw.rtl.clock_gates import CLOCK_GATE, clock_gate_verilog
 from esrl.hw.rtl.library import Memory
 from esrl.hw.rtl.memories import address_bits
-from esrl.hw.seam.testability import TEST_PREFIX, StaticPort
-from esrl.synth.memories.macro import Macro, MacroPort
-from esrl.synth.memories.models import macro_model
-from esrl.synth.memories.technology import LATCHES, MACROS
-from esrl.synth.memories.tiling import Band
+from esrl.hw.seam.testability import StaticPort
 
 # An array of cells is cut into slices of up to so many bits, so that Yosys maps little.
 _SLICE_BITS = 16
@@ -61,6 +60,10 @@ module {ram.module} (
 // verilator lint_on UNUSEDSIGNAL
 """
 
+    def _net(self, name: str, bits: int | None, value: str) -> None:
+        span = f"[{bits - 1}:0] " if bits else ""
+        self._lines += f"wire {span}{name};", f"assign {name} = {value};"
+
     def _select(self, number: int, first: int, band: Band, last: bool) -> None:
         """A band's own enables, addresses and read data."""
         bits, end = address_bits(self.ram.depth), first + band.words
@@ -68,21 +71,19 @@ module {ram.module} (
         for side in ("read", "write"):
             address, terms = f"{side}_address", [f"{side}_enable"]
             if first:
-                terms.append(f"{address} >= {bits}'d{first}")
+                terms.append(f"({address} >= {bits}'d{first})")
             if not last:
-                terms.append(f"{address} < {bits}'d{end}")
+                terms.append(f"({address} < {bits}'d{end})")
             own = f"{address} - {bits}'d{first}" if first else address
-            self._lines += (
-                f"wire {side}_{number} = {' && '.join(terms)};",
-                f"wire [{bits - 1}:0] {address}_{number} = {own};",
-            )
+            self._net(f"{side}_{number}", None, " & ".join(terms))
+            self._net(f"{address}_{number}", bits, own)
         self._lines.append(f"wire [{self.ram.width - 1}:0] data_{number};")
 
     def _macros(self, number: int, band: Band) -> None:
         ram, low, bits = self.ram, 0, address_bits(self.ram.depth)
         if any(macro.single_port for macro in band.macros):
             either = f"write_{number} ? write_address_{number} : read_address_{number}"
-            self._lines.append(f"wire [{bits - 1}:0] address_{number} = {either};")
+            self._net(f"address_{number}", bits, either)
         for place, macro in enumerate(band.macros):
             self.parts[macro.name] = macro_model(macro)
             used, name = min(macro.width, ram.width - low), f"macro_{number}_{place}"
@@ -106,7 +107,7 @@ module {ram.module} (
         values = macro.tied | macro.test_pins
         nets = {pin: f"{macro.pins[pin]}'d{value}" for pin, value in values.items()}
         for pin, value in macro.test_pins.items() if self.test else ():
-            name, width = TEST_PREFIX + pin, macro.pins[pin]
+            name, width = macro.port_for_test(pin), macro.pins[pin]
             if name not in self.test_ports or self.test_ports[name].width < width:
                 self.test_ports[name] = StaticPort(name, "input", width, resting=value)
             nets[pin] = f"{name}[{width - 1}:0]" if width > 1 else name
@@ -149,10 +150,8 @@ module {ram.module} (
         reads, writes = (
             f"{words}'d1 << {side}_address_{number}[{bits - 1}:0]" for side in ("read", "write")
         )
-        self._lines += (
-            f"wire [{words - 1}:0] read_word_{number} = {reads};",
-            f"wire [{words - 1}:0] write_word_{number} = write_{number} ? {writes} : {words}'d0;",
-        )
+        self._net(f"read_word_{number}", words, reads)
+        self._net(f"write_word_{number}", words, f"write_{number} ? {writes} : {words}'d0")
         take, give = f"write_word_{number}", f"read_{number}"
         if self.gated:
             self._lines.append(f"wire [{words - 1}:0] word_clk_{number};")
@@ -186,8 +185,8 @@ module {ram.module} (
             self._lines += (
                 f"reg [{count - 1}:0] band;",
                 f"always @(posedge clk) if (read_enable) band <= {{{reads}}};",
-                f"wire [{width - 1}:0] data = {' | '.join(ways)};",
             )
+            self._net("data", width, " | ".join(ways))
             data = "data"
         if all(macro.holds for band in bands for macro in band.macros):
             self._lines.append(f"assign read_data = {data};")

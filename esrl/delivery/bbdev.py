@@ -15,7 +15,7 @@ _CRC_NAMES = {CRC24B: "CRC_24B", CRC24A: "CRC_24A", CRC16: "CRC_16", NO_CRC: "CR
 def bbdev_functions(core: Core) -> str:
     """The end of the top's header. It needs the macros of the descriptor and the status."""
     top, design = core.top, core.design
-    kind = kind_of(design, top)
+    kind = kind_of(top)
     numbers = {_CRC_NAMES[crc]: number for number, crc in enumerate(BLOCK_CRCS)}
     constants = numbers | {"HEADER_BYTES": kind.head_bytes(design)}
     if not kind.encodes:

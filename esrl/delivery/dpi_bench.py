@@ -40,9 +40,7 @@ def dpi_command(core: Core) -> str:
 
 def _package(core: Core) -> str:
     top, design = core.top, core.design
-    longest = max(code.code_bits for code in design.codes) + 2 * kind_of(design, top).head_bytes(
-        design
-    )
+    longest = max(code.code_bits for code in design.codes) + 2 * kind_of(top).head_bytes(design)
     return f"""\
 // {banner(core)}
 // {top}_model.c through DPI-C. That file explains each function.
@@ -79,7 +77,7 @@ endpackage
 
 def _frames(core: Core) -> Iterator[tuple[Word, int]]:
     """Descriptors and the values that follow them: two codes, two rates and each stop rule."""
-    design, kind = core.design, kind_of(core.design, core.top)
+    design, kind = core.design, kind_of(core.top)
     stops = cycle(product((0, 1), repeat=2))
     for number in sorted({0, len(design.codes) - 1}):
         code = design.codes[number]
@@ -120,7 +118,7 @@ def _beats_of_bytes(core: Core) -> str:
 
 
 def _beats_of_values(core: Core) -> str:
-    design, kind = core.design, kind_of(core.design, core.top)
+    design, kind = core.design, kind_of(core.top)
     incoming = 8 if kind.blocks else design.fixed_point.channel_bits
     going, coming = (1, 1) if kind.encodes else (incoming, design.output_bits)
     place = "7 - value % 8" if kind.blocks else "value % 8"
@@ -170,7 +168,7 @@ def _table_loading(core: Core, clock: str) -> str:
 
 
 def _bench(core: Core) -> str:
-    top, design, kind = core.top, core.design, kind_of(core.design, core.top)
+    top, design, kind = core.top, core.design, kind_of(core.top)
     widths = {port.name: port.width for port in core.ports}
     dma = "s_axis_tkeep" in widths
     side, clock, reset, released = (

@@ -1,5 +1,6 @@
 """What the data sheet and the C header of a 5G NR DMA top have beyond those of the plain one."""
 
+from esrl.delivery.bbdev import bbdev_functions
 from esrl.delivery.datasheet import length_register, register_table
 from esrl.delivery.software import defines, fields_header, word_functions, word_struct
 from esrl.hw.dma.packets import STATUS_BYTES, dma_registers
@@ -127,7 +128,9 @@ static inline int {top}_unpack(
     return bytes == {top}_output_bytes(count);
 }}
 """
-    return fields_header(core, HostDescriptor, BlockStatus, BLOCK_ERRORS, more)
+    return fields_header(
+        core, HostDescriptor, BlockStatus, BLOCK_ERRORS, more + bbdev_functions(core)
+    )
 
 
 def _soft_functions(core: LinkCore) -> str:

@@ -9,8 +9,10 @@ from pathlib import Path
 from esrl.delivery.datasheet import plain_sheet, table, word_table
 from esrl.delivery.nr_host import host_data, host_header
 from esrl.delivery.plain_bench import Vectors, bench_files, vectors_of
+from esrl.delivery.register_file import system_rdl
 from esrl.delivery.software import fields_header
 from esrl.delivery.sources import fusesoc_core, source_files
+from esrl.hw.dma.packets import dma_registers
 from esrl.hw.nr.common.interface import BLOCK_ERRORS, BlockDescriptor, BlockStatus, code_numbers
 from esrl.hw.nr.cores import HostCore, LinkCore
 from esrl.hw.nr.host.packets import HOST_ERRORS, HostDescriptor
@@ -37,13 +39,16 @@ def link_files(core: LinkCore) -> dict[str, str]:
     bench = bench_files(core, _vectors(core))
     verilog, *data = bench
     header = fields_header(core, BlockDescriptor, BlockStatus, BLOCK_ERRORS)
-    return {
+    files = {
         **source_files(core.alone),
         **bench,
         f"{core.top}.md": _sheet(core),
         f"{core.top}.h": host_header(core) if isinstance(core, HostCore) else header,
         f"{core.top}.core": fusesoc_core(core, verilog, data),
     }
+    if isinstance(core, HostCore):
+        files[f"{core.top}.rdl"] = system_rdl(core, dma_registers(False, interrupts=True).values())
+    return files
 
 
 def _errors(is_host: bool) -> str:

@@ -36,9 +36,9 @@ INTERRUPTS = {
     register.name: register
     for register in (
         Register("interrupt_enable", 0x30, "read, write", "Bit i: `irq` is high while bit i of "
-                 "`interrupt_status` is."),
-        Register("interrupt_status", 0x34, "read, write", "Bits 0 to 2: `frames`, `failures` or "
-                 "`errors` has gone up. Write 1 to clear a bit."),
+                 "`interrupt_status` is.", INTERRUPT_CAUSES),
+        Register("interrupt_status", 0x34, "read, clear", "Bits 0 to 2: `frames`, `failures` or "
+                 "`errors` has gone up. Write 1 to clear a bit.", INTERRUPT_CAUSES),
     )
 }  # fmt: skip
 

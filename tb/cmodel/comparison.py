@@ -7,11 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from esrl.hw.nr.cores import LinkCore
 from esrl.hw.settings.design import Design
 from esrl.hw.tools.process import run_tool
 from esrl.tb.checking.packets import PacketScenario
 from esrl.tb.cmodel.source import model_source
 from esrl.tb.cmodel.tables import Image
+from esrl.tb.nr.host import HostScenario
 from esrl.tb.simulation.toolchain import compiler
 
 STRICT = "-x", "c", "-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wconversion", "-Werror"
@@ -21,12 +23,16 @@ _CLOSED = -1
 
 @dataclass(frozen=True)
 class Packet:
-    """``epoch`` counts the resets before it. Of the reply, ``room`` bytes are kept."""
+    """``epoch`` counts the resets before it. Of the reply, ``room`` bytes are kept.
+
+    With an ``address``, the data go to the memory of the soft bits, and the reply is read there.
+    """
 
     data: bytes
     room: int
     epoch: int = 0
     image: int = 0
+    address: int | None = None
 
 
 def play(
@@ -43,7 +49,9 @@ def play(
         if packet.epoch != epoch:
             commands.append(struct.pack("ii", ord("R"), 0))
         commands.append(struct.pack("ii", ord("L"), packet.image))
-        commands.append(struct.pack("iii", ord("P"), len(packet.data), packet.room) + packet.data)
+        letter = ord("P" if packet.address is None else "M")
+        head = struct.pack("=iiiQ", letter, len(packet.data), packet.room, packet.address or 0)
+        commands.append(head + packet.data)
         epoch = packet.epoch
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
@@ -84,6 +92,34 @@ class ModelScenario(PacketScenario):
                 self.images.append(image)
             self.image_numbers.append(1 + self.images.index(image))
         return super().send_packet(packet)
+
+
+class BlockModelScenario(HostScenario):
+    """The same for a 5G NR top. ``played`` has its packets, and all that is put into its memory."""
+
+    def __init__(self, core: LinkCore) -> None:
+        super().__init__(core)
+        self.played: list[tuple[Packet, bytes]] = []
+
+    def send_packet(self, packet: bytes, gaps: Sequence[int] = ()) -> Any:
+        answer = super().send_packet(packet)
+        reply = self.reply(len(self.frames) - 1)
+        self.played.append((Packet(packet, len(reply)), reply))
+        return answer
+
+    def store(self, address: int, beats: Sequence[int]) -> None:
+        super().store(address, beats)
+        data = b"".join(beat.to_bytes(self.lanes, "little") for beat in beats)
+        self.played.append((Packet(data, 0, address=address), b""))
+
+    def faults(self, top: str, flags: Sequence[str] = ()) -> list[str]:
+        """How the C model's replies, and then its memory, differ from the Python model's."""
+        held = [
+            (Packet(b"", self.lanes, address=address), beat.to_bytes(self.lanes, "little"))
+            for address, beat in self.memory.items()
+        ]
+        packets, due = zip(*self.played, *held, strict=True)
+        return differences(play(self.design, top, packets, flags=flags), due)
 
 
 def model_faults(scenario: ModelScenario, flags: Sequence[str] = ()) -> list[str]:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 
@@ -10,8 +10,9 @@ import numpy as np
 
 from esrl.hw.dma.packets import BAD_PACKET, DESCRIPTOR_BYTES
 from esrl.hw.nr.common.interface import BlockDescriptor, BlockStatus, code_numbers
+from esrl.hw.nr.host.packets import HostDescriptor, header_bytes
 from esrl.hw.protocol.interface import Descriptor, Error, Status, Word
-from esrl.hw.settings.design import Design
+from esrl.hw.settings.design import DMA_BYTES, Design
 from esrl.model.codes.code import Code
 from esrl.model.codes.plan import MAX_LAST_SCALES
 from esrl.model.decoding.settings import STOP_RULES
@@ -42,7 +43,9 @@ class Kind:
 
     def head_bytes(self, design: Design) -> int:
         """Those of a packet's descriptor."""
-        return max(32, design.dma_bytes or 0) if self.blocks else DESCRIPTOR_BYTES
+        if not self.blocks:
+            return DESCRIPTOR_BYTES
+        return header_bytes(design if design.dma_bytes else replace(design, dma_bytes=DMA_BYTES[0]))
 
 
 KINDS = {
@@ -55,14 +58,14 @@ KINDS = {
 }
 
 
-def kind_of(design: Design, top: str) -> Kind:
+def kind_of(top: str) -> Kind:
     """A DMA top is modelled as the core behind it is."""
-    return KINDS[top.removeprefix(f"{design.prefix}_").removesuffix("_dma")]
+    return next(kind for name, kind in KINDS.items() if top.removesuffix("_dma").endswith(name))
 
 
 def model_source(design: Design, top: str, images: Sequence[Image] = ()) -> str:
     """The text of ``<top>_model.c``. Image 0 has the design's own codes, and ``images`` follow."""
-    kind = kind_of(design, top)
+    kind = kind_of(top)
     images = [Image("the design's own codes", design.codes), *(() if kind.encodes else images)]
     tables = Tables(design, kind.encodes)
     tables.images(images)
@@ -111,7 +114,8 @@ def _macros(design: Design, kind: Kind, codes: Sequence[Code]) -> Mapping[str, i
         "MAX_LAST_SCALES": MAX_LAST_SCALES,
     }
     if kind.blocks:
-        macros |= {"CORE_ROWS": design.code.min_rows, "SOFT_MAX": SOFT_MAX, "ADDRESS_BYTE": 16}
+        macros |= {"CORE_ROWS": design.code.min_rows, "SOFT_MAX": SOFT_MAX}
+        macros["ADDRESS_BYTE"] = HostDescriptor.offsets()["address_low"] // 8
     if kind.encodes:
         return macros | {"TAKES_INCREMENTS": design.contract.takes_increments}
     return macros | {

@@ -6,14 +6,24 @@ from dataclasses import replace
 import numpy as np
 
 from esrl.hw.dma.packets import DESCRIPTOR_BYTES, STATUS_BYTES
+from esrl.hw.nr.cores import build_nr_host
 from esrl.hw.protocol.interface import Descriptor, Status, stop_bits
 from esrl.hw.seam.architecture import Architecture
 from esrl.hw.settings.design import Design
 from esrl.model.decoding.decoder import Decoder
 from esrl.model.encoding.encoder import Encoder
 from esrl.model.support.errors import EsrlError
+from esrl.model.transport.crc import BLOCK_CRCS
 from esrl.tb.checking.encoding import EncoderTraffic
-from esrl.tb.cmodel.comparison import ModelScenario, Packet, differences, model_faults, play
+from esrl.tb.cmodel.comparison import (
+    BlockModelScenario,
+    ModelScenario,
+    Packet,
+    differences,
+    model_faults,
+    play,
+)
+from esrl.tb.nr.traffic import BlockTraffic
 from esrl.tb.regression.exercise import random_exercise
 
 
@@ -37,6 +47,22 @@ def encoder_faults(architecture: Architecture, seed: int, flags: Sequence[str] =
     traffic.inject_errors()
     traffic.scenario.odd_packets(traffic.frame, traffic.rng)
     return model_faults(traffic.scenario, flags)
+
+
+def block_faults(design: Design, receives: bool, seed: int, flags: Sequence[str] = ()) -> list[str]:
+    """The same for the 5G NR receiver or sender, on the packets of its DMA top."""
+    core = build_nr_host(
+        replace(design, dma_bytes=design.dma_bytes or ModelScenario.width), receives
+    )
+    scenario = BlockModelScenario(core)
+    traffic = BlockTraffic(scenario, seed)
+    traffic.crcs = BLOCK_CRCS
+    scenario.load()
+    for kind in traffic.kinds:
+        traffic.exchange(traffic.block(kind))
+    traffic.inject_errors()
+    scenario.odd_packets(lambda: traffic.send(traffic.block()), traffic.rng)
+    return scenario.faults(core.top, flags)
 
 
 def _has_packets(design: Design, encoder: bool) -> bool:

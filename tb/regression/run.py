@@ -208,6 +208,9 @@ def _run_c_models(run: DesignRun, core: Core, frames: int) -> None:
     faults = {"decoder": c_model.decoder_faults(core.architecture, run.seed, frames)}
     if _can_encode(core.design):
         faults["encoder"] = c_model.encoder_faults(core.architecture, run.seed)
+    if link := random_link_design(run.seed):
+        faults["5G NR sender"] = c_model.block_faults(link, False, run.seed)
+        faults["5G NR receiver"] = c_model.block_faults(link, True, run.seed)
     run.failures = [
         Failure(run.seed, None, f"C model of the {top}: {fault}")
         for top, found in faults.items()

@@ -10,8 +10,8 @@ from esrl.hw.assembly.building import architecture_of
 from esrl.hw.protocol.interface import Descriptor
 from esrl.tb.cmodel import source
 from esrl.tb.cmodel.comparison import SANITIZERS, STRICT, Packet, play
-from esrl.tb.regression.c_model import decoder_faults, encoder_faults
-from esrl.tb.regression.random_design import random_design
+from esrl.tb.regression.c_model import block_faults, decoder_faults, encoder_faults
+from esrl.tb.regression.random_design import random_design, random_link_design
 
 pytestmark = pytest.mark.slow
 
@@ -68,3 +68,8 @@ def test_malformed_packets_are_clean_under_the_sanitizers(top):
     replies = play(design, top, packets, flags=STRICT + SANITIZERS)
     sizes = [count for count, _ in replies]
     assert min(sizes) == 4 and sum(size > 4 for size in sizes) > 300
+
+
+@pytest.mark.parametrize("receives", [False, True])
+def test_the_5g_nr_tops_equal_the_python_model_under_the_sanitizers(receives):
+    assert block_faults(random_link_design(9), receives, 1, STRICT + SANITIZERS) == []

@@ -1,6 +1,6 @@
 """The fetcher: turns the sequencer's program addresses into reads with their columns and shifts."""
 
-from amaranth import Module, Mux, Signal, Value
+from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib.data import View
 from amaranth.lib.wiring import In, Out
 
@@ -16,7 +16,7 @@ from esrl.hw.engines.layout import entries, words
 from esrl.hw.engines.layout.geometry import Geometry
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.ports import add_part
-from esrl.hw.rtl.wires import delayed, mask, named
+from esrl.hw.rtl.wires import delayed, mask, named, pick, state
 
 # An edge table, and the register after it.
 _TABLE_LATENCY = 2
@@ -65,7 +65,7 @@ class Fetcher(TableReader):
         m.d.comb += self.read.eq(delayed(m, "late", early, rest))
         m.d.comb += self.read.last.eq(delayed(m, "late_last", early.last, rest, reset=True))
         for half in geometry.halves:
-            self._fetch_edge(m, half, reader.slot, context)
+            self._fetch_edge(m, half, reader.slot, context, start)
         if "tail" not in geometry.halves:
             m.d.comb += self.read.tail.eq(0)
 
@@ -99,10 +99,15 @@ class Fetcher(TableReader):
             m.d.sync += [index.eq(mask(index + 1, ~last)), hold.eq(hold + last)]
         return early
 
-    def _fetch_edge(self, m: Module, half: str, slot: View, context: View) -> None:
+    def _fetch_edge(self, m: Module, half: str, slot: View, context: View, start: Value) -> None:
         geometry, asked, target = self.geometry, slot[half], self.read[half]
         address, rest = context.edges[half] + asked.edge, _edge_latency(geometry)
         edge = self.look_up(m, f"{half}_edges", entries.edge_entry(geometry), address, asked.valid)
+        if geometry.marks_firsts:
+            first = delayed(m, f"{half}_first", asked.first, rest)
+        else:
+            first = self._first_read(m, half, edge.column, asked.valid, start)
+            first = delayed(m, f"{half}_first", first, rest - 1)
         edge = delayed(m, f"{half}_edge", edge)
         add_part(
             m,
@@ -118,9 +123,17 @@ class Fetcher(TableReader):
         message = geometry.folding.address(asked.edge, slot.word, geometry.most_edges[half])
         m.d.comb += [
             target.valid.eq(delayed(m, f"{half}_late_valid", asked.valid, rest, reset=True)),
-            target.first.eq(delayed(m, f"{half}_first", asked.first, rest)),
+            target.first.eq(first),
             target.edge.eq(delayed(m, f"{half}_number", message, rest)),
         ]
         if half == "batch":
             spread = delayed(m, "late_spread", edge.spread, shift_latency(geometry))
             m.d.comb += self.read.spread.eq(mask(spread, target.valid))
+
+    def _first_read(self, m: Module, half: str, column: Value, valid: Value, start: Value) -> Value:
+        """Whether the pass has not yet met the column, which comes a cycle after the others."""
+        columns = self.geometry.rows if half == "tail" else self.geometry.columns
+        met, valid = state(columns, f"{half}_met"), delayed(m, f"{half}_meets", valid)
+        meeting = mask(Cat(column == number for number in range(columns)), valid)
+        m.d.sync += met.eq(mask(met | meeting, ~start))
+        return ~pick(column, met)

@@ -5,7 +5,7 @@ from amaranth.lib.data import View
 from amaranth.lib.wiring import In, Out
 
 from esrl.hw.engines.control.table_store import TableReader, table_port
-from esrl.hw.engines.control.writes import RingWrites
+from esrl.hw.engines.control.writes import PlannedWrites, RingWrites
 from esrl.hw.engines.layout import entries, words
 from esrl.hw.engines.layout.geometry import Geometry
 from esrl.hw.rtl.library import Library
@@ -89,7 +89,7 @@ class StepReader(ProgramReader):
         m, geometry, issue, slot = Module(), self.geometry, self.issue, self.slot
         layout, folding = entries.step_entry(geometry), geometry.folding
         following = state(len(issue.address), "next_step")
-        cycle, word = state(layout["last_cycle"].shape, "cycle"), state(folding.word, "word")
+        cycle, word = state(words.step_cycle(geometry), "cycle"), state(folding.word, "word")
         step_ends = Signal()
         address = named(m, "step_address", Mux(issue.start, issue.address, following))
         advances = named(m, "advances", issue.start | step_ends)
@@ -100,7 +100,7 @@ class StepReader(ProgramReader):
         last_word = delayed(m, "last_word", folding.last_word(issue.context.folding))
         last_slot = named(m, "last_slot", cycle == step.last_slot)
         runs_again = named(m, "runs_again", last_slot & (word != last_word))
-        m.d.comb += step_ends.eq((cycle == step.last_cycle) & ~runs_again)
+        m.d.comb += step_ends.eq((cycle == step.last_slot + step.gap) & ~runs_again)
         m.d.sync += cycle.eq(mask(cycle + 1, ~(advances | runs_again)))
         m.d.sync += word.eq(mask(word + runs_again, ~advances))
         with m.If(advances):
@@ -118,13 +118,21 @@ class StepReader(ProgramReader):
             slot.word.eq(delayed(m, "late_word", word)),
         ]
         checking = delayed(m, "checking", issue.context.checking, SLOT_LATENCY)
+        nets = {"queueing": valid & ~checking, "entry": slot.queue, "write": self.write}
+        if geometry.in_order:
+            add_part(m, "writes", RingWrites(geometry, WRITE_LATENCY), last=slot.last, **nets)
+            return m
+        carrying = delayed(m, "carrying", issue.carrying, reset=True)
         add_part(
             m,
             "writes",
-            RingWrites(geometry, WRITE_LATENCY),
-            queueing=valid & ~checking,
-            last=slot.last,
-            entry=slot.queue,
-            write=self.write,
+            PlannedWrites(geometry, self.library),
+            running=reading | carrying,
+            start=delayed(m, "start", issue.start),
+            cycle=cycle,
+            step=step,
+            carrying=carrying,
+            own=delayed(m, "was_reading", reading, reset=True) & ~checking,
+            **nets,
         )
         return m

@@ -16,7 +16,8 @@ def edge_entry(geometry: Geometry) -> StructLayout:
 
 def edge_read(geometry: Geometry, half: str) -> StructLayout:
     """``first`` marks a column's first read since the first pass of a program began."""
-    return StructLayout({"valid": 1, "first": 1, "edge": index_shape(geometry.most_edges[half])})
+    first, edge = int(geometry.marks_firsts), index_shape(geometry.most_edges[half])
+    return StructLayout({"valid": 1, "first": first, "edge": edge})
 
 
 def read_entry(geometry: Geometry) -> StructLayout:
@@ -25,16 +26,35 @@ def read_entry(geometry: Geometry) -> StructLayout:
 
 
 def step_entry(geometry: Geometry) -> StructLayout:
-    """One visit of a layer: where its reads start, and in which cycles they and the visit end."""
+    """One visit of a layer: where its reads start, the last of them, and the stalls after it.
+
+    Unless the core writes in order, it also says where its `write_entry` and `rhythm_entry` start.
+    """
+    writes = {
+        "writes": index_shape(geometry.write_words),
+        "rhythm": index_shape(geometry.rhythm_words),
+    }
     return StructLayout(
         {
             "reads": index_shape(geometry.read_words),
             "last_slot": geometry.index,
-            "last_cycle": index_shape(geometry.step_cycles),
+            "gap": range(geometry.longest_gap + 1),
             "scale": geometry.scale,
             "repeat": int(geometry.sequenced),
+            **({} if geometry.in_order else writes),
         }
     )
+
+
+def write_entry(geometry: Geometry) -> StructLayout:
+    """The slot of a layer that is written next."""
+    return StructLayout({"index": geometry.index})
+
+
+def rhythm_entry(geometry: Geometry) -> StructLayout:
+    """One cycle of a step: 0 for no write, 1 for one of the step's own layer, 2 for one of the
+    layer before, and so on."""
+    return StructLayout({"source": range(geometry.holds + 2)})
 
 
 def instruction(geometry: Geometry) -> StructLayout:

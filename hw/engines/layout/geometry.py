@@ -11,7 +11,7 @@ from amaranth import Shape
 from esrl.hw.engines.layout.folding import Folding
 from esrl.hw.engines.schedule.bypass import BYPASS_REGISTERS
 from esrl.hw.engines.schedule.in_order import ring_depth
-from esrl.hw.engines.schedule.proven import proven_buffer, proven_schedule, structure
+from esrl.hw.engines.schedule.proven import proven_buffer, proven_schedule, proven_shared, structure
 from esrl.hw.engines.schedule.schedule import Schedule
 from esrl.hw.engines.schedule.steps import SteppedProgram
 from esrl.hw.protocol.packing import output_columns
@@ -36,9 +36,15 @@ class Geometry:
     def __init__(self, design: Design) -> None:
         self.design, self.folding = design, Folding(design)
         self.fold = self.folding.most
-        self.holds = 1 if design.folded else design.pipeline.layers_in_flight
+        self.in_order = design.folded
+        self.holds = 1 if self.in_order else design.pipeline.layers_in_flight
         self.sequenced = design.has_passes
-        self.stepped = design.folded
+        # Released cores take images with an instruction for each cycle, so those forms stay. So do
+        # the short programs of fixed cores without passes, for the sake of their bypass registers.
+        long_roms = not design.loadable and (self.sequenced or design.programmable)
+        self.stepped = self.in_order or long_roms
+        self.marks_firsts = self.in_order or not self.stepped
+        self._shared: dict[tuple, Schedule] = {}
         self.pages = 2 if design.double_buffer else 1
         # The plan for them is a table beside the instructions of a fixed core's one pass.
         plain = not (design.programmable or self.sequenced or self.stepped)
@@ -50,8 +56,10 @@ class Geometry:
 
     def schedule(self, code: Code) -> Schedule:
         """That of a pruned code on this core. A folded core runs each of its layers many times."""
+        if self._shared:
+            return self._shared[structure(code)]
         pipeline = replace(self.design.pipeline, layers_in_flight=self.holds)
-        return proven_schedule(code, pipeline, in_order=self.design.folded)
+        return proven_schedule(code, pipeline, self.in_order)
 
     def _measure_codes(self, members: list[Code]) -> None:
         design = self.design
@@ -71,6 +79,10 @@ class Geometry:
         }
 
     def _measure_programs(self, codes: list[Code]) -> None:
+        pipeline = self.design.pipeline
+        if self.stepped and not self.in_order:
+            shared = proven_shared(codes, pipeline)
+            self._shared = dict(zip(map(structure, codes), shared, strict=True))
         schedules = [self.schedule(code) for code in codes]
         self.slots = max(len(schedule.slots) for schedule in schedules)
         self.period = max(len(cycles) for schedule in schedules for cycles in schedule.passes)
@@ -83,12 +95,21 @@ class Geometry:
         self.program_words = sum(schedule.period for schedule in schedules)
         self._schedules = schedules
         if self.stepped:
-            program = SteppedProgram()
+            program = SteppedProgram(self.in_order)
             for code, schedule in zip(codes, schedules, strict=True):
                 program.add(code, schedule)
             self.program_words, self.read_words = len(program.steps), len(program.reads.items)
-            self.step_cycles = max(step.cycles for step in program.steps)
-            self.queue_depth = ring_depth(self.degree, self.design.pipeline)
+            self.longest_gap = max(step.cycles - step.slots for step in program.steps)
+            self.write_words, self.rhythm_words = (
+                len(program.writes.items),
+                len(program.rhythms.items),
+            )
+        if self.in_order:
+            self.queue_depth = ring_depth(self.degree, pipeline)
+        elif self.stepped:
+            self.queue_depth = max(
+                each.most_queued(pipeline.queue_turnaround) for each in schedules
+            )
 
     def _choose_shapes(self) -> None:
         design, fold, sizes_vary = self.design, self.fold, self.folding.sizes_vary

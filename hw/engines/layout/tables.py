@@ -29,6 +29,8 @@ class Tables:
     program: list[int] = field(default_factory=list)
     steps: list[int] = field(default_factory=list)
     reads: list[int] = field(default_factory=list)
+    writes: list[int] = field(default_factory=list)
+    rhythms: list[int] = field(default_factory=list)
     batch_edges: list[int] = field(default_factory=list)
     tail_edges: list[int] = field(default_factory=list)
     hints: list[int] = field(default_factory=list)
@@ -42,6 +44,9 @@ def table_shapes(geometry: Geometry) -> dict[str, tuple[int, int]]:
             "steps": (entries.step_entry(geometry).size, geometry.program_words),
             "reads": (entries.read_entry(geometry).size, geometry.read_words),
         }
+        if not geometry.in_order:
+            program["writes"] = entries.write_entry(geometry).size, geometry.write_words
+            program["rhythms"] = entries.rhythm_entry(geometry).size, geometry.rhythm_words
     else:
         program = {"program": (entries.instruction(geometry).size, geometry.program_words)}
     return {
@@ -62,14 +67,15 @@ def build_tables(
     """Tables for the design's codes, or for others that fit; ``rows`` narrows the rates."""
     design, tables = geometry.design, Tables()
     placed: dict[tuple, list[int]] = {}
-    stepped = SteppedProgram()
+    stepped = SteppedProgram(geometry.in_order)
     for code in design.codes if codes is None else codes:
         check_buildable(code)
         members = [code.pruned(r) for r in design.row_counts(code) if rows is None or r in rows]
         if not members:
             raise EsrlError(f"{design.name} supports none of the chosen rates of {code.name}")
-        for member in members:
-            _check_fit(geometry, member)
+        if design.loadable:
+            for member in members:
+                _check_fit(geometry, member)
         bases = {}
         for half, edges in _halves(members[-1]).items():
             table = getattr(tables, f"{half}_edges")
@@ -118,7 +124,7 @@ def _check_fit(geometry: Geometry, code: Code) -> None:
             f"{geometry.fold} words of {design.lanes} lanes that {design.name} has for a column"
         )
     degree = max(slot.index for slot in schedule.slots) + 1
-    queue = ring_depth(degree, design.pipeline) if design.folded else schedule.queue_depth
+    queue = ring_depth(degree, design.pipeline) if geometry.in_order else schedule.queue_depth
     for what, needed, room in (
         ("lanes", code.lifting_size, design.lifting_size),
         ("rows", code.rows, geometry.rows),
@@ -128,7 +134,7 @@ def _check_fit(geometry: Geometry, code: Code) -> None:
         ("batches", code.coupling_length, design.lengths(code).stop - 1),
         ("edges", len(code.edges), geometry.most_edges["batch"]),
         ("tail edges", len(code.tail_edges), geometry.most_edges["tail"]),
-        ("passes", len(code.plan.passes), geometry.passes * geometry.sequenced),
+        ("passes", len(code.plan.passes), geometry.passes if geometry.sequenced else 0),
         ("slots", len(schedule.slots), geometry.slots),
         ("edges in a row", degree, 1 << geometry.index.width),
         ("cycles an iteration", max(map(len, schedule.passes)), geometry.period),
@@ -148,8 +154,8 @@ def _check_fit(geometry: Geometry, code: Code) -> None:
                 f"{code.name} at {code.rows} rows would have more writes waiting for a port than "
                 f"the {spare} that {design.name} has room for"
             )
-    for scale in code.plan.used_scales - set(geometry.scales):
-        raise EsrlError(f"{code.name} uses the scale {scale}/16, which {design.name} lacks")
+    if lacking := code.plan.used_scales - set(geometry.scales):
+        raise EsrlError(f"{code.name} uses the scale {min(lacking)}/16, which {design.name} lacks")
 
 
 def _rate(geometry: Geometry, code: Code, programs: list[int]) -> dict[str, Any]:
@@ -198,19 +204,23 @@ def _read_fields(read: Read) -> dict[str, Any]:
 
 def _pack_steps(geometry: Geometry, tables: Tables, program: SteppedProgram) -> None:
     layout = entries.step_entry(geometry)
-    if (cycles := max(step.cycles for step in program.steps)) > 1 << layout["last_cycle"].width:
-        raise EsrlError(f"a layer needs {cycles} cycles, which {geometry.design.name} cannot count")
+    if (gap := max(step.cycles - step.slots for step in program.steps)) >> layout["gap"].width:
+        raise EsrlError(f"a layer needs {gap} stalls, which {geometry.design.name} cannot count")
     for step in program.steps:
         fields = {
             "reads": step.reads,
             "last_slot": step.slots - 1,
-            "last_cycle": step.cycles - 1,
+            "gap": step.cycles - step.slots,
             "scale": geometry.scales.index(step.scale),
             "repeat": step.repeat,
         }
+        if not geometry.in_order:
+            fields |= {"writes": step.writes, "rhythm": step.rhythm}
         tables.steps.append(_pack(layout, fields))
     layout = entries.read_entry(geometry)
     tables.reads += [_pack(layout, _read_fields(read)) for read in program.reads.items]
+    tables.writes += program.writes.items
+    tables.rhythms += program.rhythms.items
 
 
 def _add_instructions(geometry: Geometry, tables: Tables, code: Code) -> list[int]:

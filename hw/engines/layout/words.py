@@ -3,11 +3,13 @@
 A *pass* is one iteration over one window. A mask has one bit for each bank.
 """
 
+from amaranth import Shape
 from amaranth.lib.data import ArrayLayout, StructLayout
 
 from esrl.hw.engines.layout import entries
 from esrl.hw.engines.layout.geometry import Geometry
 from esrl.hw.rtl.streams import DESCRIPTOR, STATUS
+from esrl.hw.rtl.wires import index_shape
 
 # Passes are numbered modulo 4, which tells apart all that can be in the pipeline at once.
 PASS_TAGS = 4
@@ -128,6 +130,12 @@ def slot(geometry: Geometry) -> StructLayout:
             "recall": geometry.bypasses,
         }
     )
+
+
+def step_cycle(geometry: Geometry) -> Shape:
+    """Counts the reads of a step, and then its stalls."""
+    step = entries.step_entry(geometry)
+    return index_shape((1 << step["last_slot"].width) + (1 << step["gap"].width) - 1)
 
 
 def half_read(geometry: Geometry) -> StructLayout:

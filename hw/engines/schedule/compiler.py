@@ -5,7 +5,7 @@ first, which meets every deadline if any order can; where none can, a read waits
 """
 
 from collections import defaultdict
-from itertools import accumulate, count
+from itertools import accumulate, count, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,13 +25,24 @@ def cycles_per_iteration(code: Code) -> int:
     return compile_schedule(code, Pipeline()).period
 
 
-def compile_schedule(code: Code, pipeline: Pipeline) -> Schedule:
-    """Schedule the passes of the code's plan, or else one iteration in the plan's order."""
+def compile_schedule(code: Code, pipeline: Pipeline, packed: bool = False) -> Schedule:
+    """Schedule the passes of the code's plan, or else one iteration in the plan's order.
+
+    In a ``packed`` schedule, all stalls of a layer stand before its first read.
+    """
     passes = scheduled_passes(code.plan)
     layers = read_order(code, [row for steps in passes for row, _ in steps])
     first_slots = np.cumsum([0, *map(len, layers)])
     firsts = first_slots[np.cumsum([0, *map(len, passes[:-1])])].tolist()
-    reads, writes, period = _place(write_port(code, layers, pipeline), firsts)
+    port = write_port(code, layers, pipeline)
+    _add_stalls(port)
+    if packed:
+        for first, end in pairwise(first_slots.tolist()):
+            for slot in range(first + 1, end):
+                if cycles := port.stalls[slot]:
+                    port.stall(first, cycles)
+                    port.stall(slot, -cycles)
+    reads, writes, period = _place(port, firsts)
     entries = allocate_queue(reads, writes, period, pipeline.queue_turnaround)
     places = [(j, i, *pair) for j, layer in enumerate(layers) for i, pair in enumerate(layer)]
     timing = zip(places, reads, writes, entries, strict=True)
@@ -109,11 +120,8 @@ def write_port(code: Code, layers: list[list[Pair]], pipeline: Pipeline) -> Writ
     return WritePort(ends, limits)
 
 
-def _place(port: WritePort, firsts: list[int]) -> tuple[list[int], list[int], int]:
-    """Read cycles, write cycles and the period: add stalls until all fits, then drop spare ones.
-
-    ``firsts`` has the first slot of each pass.
-    """
+def _add_stalls(port: WritePort) -> None:
+    """Add stalls until all fits, and then drop spare ones."""
     while (slot := port.early_read()) is not None:
         port.stall(slot, 1)
     for slot in range(port.size):
@@ -122,6 +130,10 @@ def _place(port: WritePort, firsts: list[int]) -> tuple[list[int], list[int], in
             if port.early_read() is not None:
                 port.stall(slot, 1)
                 break
+
+
+def _place(port: WritePort, firsts: list[int]) -> tuple[list[int], list[int], int]:
+    """Read cycles, write cycles and the period. ``firsts`` has the first slot of each pass."""
     while True:
         reads, writes, period = port.reads(), port.writes(), port.size + sum(port.stalls)
         # A pass lasts for the least period, and until the writes of the one before are out.

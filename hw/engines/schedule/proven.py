@@ -1,16 +1,20 @@
 """Schedules that the checker has passed. Each is compiled once in a process."""
 
+from collections.abc import Sequence
+
 from esrl.hw.engines.schedule.banking import waiting_writes
 from esrl.hw.engines.schedule.bypass import BypassPlan, plan_bypass
 from esrl.hw.engines.schedule.checker import bypass_faults, port_faults, schedule_faults
 from esrl.hw.engines.schedule.compiler import compile_schedule
 from esrl.hw.engines.schedule.in_order import compile_in_order
 from esrl.hw.engines.schedule.schedule import Schedule
+from esrl.hw.engines.schedule.sharing import shared
 from esrl.hw.settings.pipeline import Pipeline
 from esrl.model.codes.code import Code
 
 _GRAPH = "row", "column", "spread"
 _schedules: dict[tuple, Schedule] = {}
+_shared: dict[tuple, list[Schedule]] = {}
 
 
 def structure(code: Code) -> tuple:
@@ -24,19 +28,34 @@ def proven_schedule(code: Code, pipeline: Pipeline, in_order: bool = False) -> S
     key = structure(code), pipeline, in_order
     if key not in _schedules:
         schedule = (compile_in_order if in_order else compile_schedule)(code, pipeline)
-        for fault in schedule_faults(schedule, code, pipeline):
-            raise RuntimeError(f"the schedule of {code.name} at {code.rows} rows is wrong: {fault}")
+        _require_none(schedule_faults(schedule, code, pipeline), "schedule", code)
         _schedules[key] = schedule
     return _schedules[key]
+
+
+def proven_shared(codes: Sequence[Code], pipeline: Pipeline) -> list[Schedule]:
+    """Schedules for all the codes of a core, whose layers share their orders."""
+    key = tuple(map(structure, codes)), pipeline
+    if key not in _shared:
+        packed = [compile_schedule(code, pipeline, packed=True) for code in codes]
+        schedules = shared(codes, packed, pipeline)
+        for code, schedule in zip(codes, schedules, strict=True):
+            _require_none(schedule_faults(schedule, code, pipeline), "schedule", code)
+        _shared[key] = schedules
+    return _shared[key]
 
 
 def proven_bypass(code: Code, pipeline: Pipeline) -> BypassPlan:
     """The plan for that schedule's bypass registers, which the checker has passed."""
     schedule = proven_schedule(code, pipeline)
     plan = plan_bypass(schedule, code, pipeline)
-    for fault in bypass_faults(plan, schedule, code, pipeline):
-        raise RuntimeError(f"the bypass plan of {code.name} at {code.rows} rows is wrong: {fault}")
+    _require_none(bypass_faults(plan, schedule, code, pipeline), "bypass plan", code)
     return plan
+
+
+def _require_none(faults: list[str], what: str, code: Code) -> None:
+    if faults:
+        raise RuntimeError(f"the {what} of {code.name} at {code.rows} rows is wrong: {faults[0]}")
 
 
 def proven_buffer(schedule: Schedule, pipeline: Pipeline, edge: str) -> int | None:

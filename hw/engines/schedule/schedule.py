@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
+import numpy as np
+
 from esrl.model.codes.plan import LayerPlan, Steps
 
 # A shorter iteration would put more passes in the pipeline than their tags can tell apart.
@@ -58,6 +60,13 @@ class Schedule:
         """Of each pass, if every layer runs ``fold`` times."""
         passes = zip(self.passes, self.pass_slots, strict=True)
         return [len(cycles) + (fold - 1) * slots for cycles, slots in passes]
+
+    def most_queued(self, turnaround: int) -> int:
+        """The most slots that hold an entry of the queue at once."""
+        change = np.zeros(4 * self.period, int)
+        np.add.at(change, [slot.read for slot in self.slots], 1)
+        np.add.at(change, [slot.write + turnaround for slot in self.slots], -1)
+        return int(change.cumsum().reshape(-1, self.period).sum(axis=0).max())
 
     @property
     def queue_depth(self) -> int:

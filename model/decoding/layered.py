@@ -7,7 +7,14 @@ from numpy.typing import NDArray
 
 from esrl.model.decoding.graph import Graph, Workspace, row_at, turn_column
 from esrl.model.decoding.lanes import Layout, load_shifted, padded, wrap
-from esrl.model.decoding.schedules import Visit, begin_iteration, check_row, end_iteration, run_row
+from esrl.model.decoding.schedules import (
+    Visit,
+    begin_iteration,
+    check_row,
+    end_iteration,
+    run_rest,
+    run_row,
+)
 from esrl.model.decoding.settings import STOP_RULES
 from esrl.model.decoding.vectors import (
     LANES,
@@ -51,6 +58,10 @@ def _iterate(
     begin_iteration(schedule, layout, memory, window)
     # One loop over steps and positions, since a matrix with Z = 1 has a step for every check.
     while step < end:
+        if not quiet and graph.positions == 1:
+            fresh = position >= unvisited
+            if run_rest(schedule, rule, numbers, graph, work, memory, step, end, fresh):
+                break
         at = np.uint64(step)
         fresh = position >= unvisited and not graph.repeats[at]
         row = row_at(graph, graph.layers[at] * graph.positions + position, graph.scales[at], fresh)
@@ -101,8 +112,9 @@ def _copy_lanes(live: Any, kept: Any, start: int, end: int, chosen: Any, restore
 @inline
 def _straighten(layout: Layout, work: Workspace, memory: Any) -> None:
     keep_loops()
-    for column in range(len(work.rotations)):
-        turn_column(layout, work, memory, column, 0)
+    if layout.stride > layout.width:
+        for column in range(len(work.rotations)):
+            turn_column(layout, work, memory, column, 0)
 
 
 @inline
@@ -122,9 +134,10 @@ def _record_signs(layout: Layout, work: Workspace, memory: Any, signs: Any) -> N
 def _forget_rotations(layout: Layout, work: Workspace, memory: Any) -> None:
     """Take every column as it lies for unshifted."""
     keep_loops()
-    for column in range(len(work.rotations)):
-        work.rotations[column] = 0
-        wrap(layout, memory, column * layout.stride)
+    if layout.stride > layout.width:
+        for column in range(len(work.rotations)):
+            work.rotations[column] = 0
+            wrap(layout, memory, column * layout.stride)
 
 
 @inline

@@ -36,7 +36,6 @@ SUM_PRODUCT_LIMIT = 60.0
 _LOOK_AHEAD = 64 * LANES
 # More messages than this do not stay in the second cache from one iteration to the next.
 _CACHED_MESSAGES = 1 << 18
-_FRESH, _CACHED, _DISTANT = np.arange(3)
 
 
 class Edges(NamedTuple):
@@ -100,7 +99,16 @@ _answers = by_rule(lambda rule: _corrected if rule.corrects() else rule.correct)
 
 
 @inline
-def _scan(numbers: Any, edges: Edges, row: Row, memory: Any, check: int, at: int, kind: int) -> Any:
+def _scan(
+    numbers: Any,
+    edges: Edges,
+    row: Row,
+    memory: Any,
+    check: int,
+    at: int,
+    fresh: bool,
+    distant: bool,
+) -> Any:
     """Store the extrinsics of a vector of checks; returns their three minima and their sign.
 
     LLVM drops the third minimum where a rule does not use it.
@@ -112,10 +120,10 @@ def _scan(numbers: Any, edges: Edges, row: Row, memory: Any, check: int, at: int
     # Unlike a range, this leaves no third counter in the loop.
     while at != end:
         extrinsic = load(memory, read_at(edges, edge, check))
-        if kind != _FRESH:
+        if not fresh:
             extrinsic = accumulate(numbers, extrinsic, 0 - load(edges.messages, at))
         store(edges.messages, at, extrinsic)
-        if kind != _CACHED:
+        if distant:
             prefetch(memory, read_at(edges, edge + row.degree, check))
             prefetch(edges.messages, at + _LOOK_AHEAD)
         size = magnitude(extrinsic)
@@ -133,13 +141,17 @@ def _min_sum(rule: Any, numbers: Any, layout: Layout, edges: Edges, row: Row, me
     check, base, top = 0, row.first * padded(layout.width), numbers.message_max
     while True:
         at = base + check * row.degree
-        # Three copies of the loop, so that none has a test inside.
-        if row.fresh:
-            least, second, third, sign = _scan(numbers, edges, row, memory, check, at, _FRESH)
-        elif len(edges.messages) <= _CACHED_MESSAGES:
-            least, second, third, sign = _scan(numbers, edges, row, memory, check, at, _CACHED)
+        # Four copies of the loop, so that none has a test inside.
+        if len(edges.messages) > _CACHED_MESSAGES:
+            if row.fresh:
+                found = _scan(numbers, edges, row, memory, check, at, np.True_, np.True_)
+            else:
+                found = _scan(numbers, edges, row, memory, check, at, np.False_, np.True_)
+        elif row.fresh:
+            found = _scan(numbers, edges, row, memory, check, at, np.True_, np.False_)
         else:
-            least, second, third, sign = _scan(numbers, edges, row, memory, check, at, _DISTANT)
+            found = _scan(numbers, edges, row, memory, check, at, np.False_, np.False_)
+        least, second, third, sign = found
         sizes = _answers(
             rule,
             numbers,

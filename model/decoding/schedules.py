@@ -17,11 +17,12 @@ from esrl.model.decoding.graph import (
     aim,
     flipped,
     frames_of,
+    row_at,
     turn_column,
     violated,
 )
 from esrl.model.decoding.lanes import Layout, padded, wrap
-from esrl.model.decoding.row_update import Row, accumulate, read_at, update_row
+from esrl.model.decoding.row_update import Edges, Row, accumulate, read_at, update_row
 from esrl.model.decoding.vectors import LANES, full, inline, keep_loops, load, store
 
 
@@ -111,6 +112,29 @@ def _run_layer(
     if schedule.shifted:
         aim(layout, graph, work, visit.row, np.True_)
     return _update(rule, numbers, schedule.shifted, layout, work, memory, visit)
+
+
+def _run_single_checks(
+    schedule: Layers,
+    rule: Any,
+    numbers: Any,
+    graph: Graph,
+    work: Workspace,
+    memory: Any,
+    step: int,
+    end: int,
+    fresh: bool,
+) -> bool:
+    """With Z = 1 a row is one vector of a few edges, so its bookkeeping must be slight."""
+    keep_loops()
+    if schedule.shifted:
+        return False
+    layout, starts = Layout(LANES, LANES, LANES), work.edges.starts
+    edges = Edges(starts, starts, 1, work.edges.messages, work.edges.partial)
+    for at in range(np.uint64(step), np.uint64(end)):
+        row = row_at(graph, graph.layers[at], graph.scales[at], fresh and not graph.repeats[at])
+        update_row(rule, numbers, layout, edges, row, memory)
+    return True
 
 
 def _check_layer(
@@ -269,6 +293,11 @@ def _by_schedule(usual: Callable[..., Any], **others: Callable[..., Any]) -> Any
 
 # Update a row. Gives the frames that stay quiet, and those that flip a bit behind the window.
 run_row = _by_schedule(_run_layer, Turns=_run_in_turns, Flooding=_flood)
+# Run the remaining steps of a block code, with no signs watched, if there is a faster way to.
+run_rest = _by_schedule(
+    lambda schedule, rule, numbers, graph, work, memory, step, end, fresh: False,
+    Layers=_run_single_checks,
+)
 # The frames that fail a check of a row.
 check_row = _by_schedule(_check_layer, Turns=_check_in_turns)
 begin_iteration = _by_schedule(lambda schedule, layout, memory, window: None, Flooding=_begin_flood)

@@ -309,7 +309,7 @@ def negative(typing: Any, vector: Any) -> Any:
 def signed(typing: Any, size: Any, sign: Any, positive: Any) -> Any:
     """``size``, negated in the lanes where the top bit of ``sign`` is set.
 
-    No mask is made, since LLVM takes one apart bit by bit if it is used far from its source.
+    Without AVX-512 no mask is made, since LLVM may take one apart bit by bit.
     ``positive`` is any scalar from 1 to 127 that is not a constant, which would be reloaded in
     every turn of a loop. Floats ignore it.
     """
@@ -320,7 +320,11 @@ def signed(typing: Any, size: Any, sign: Any, positive: Any) -> Any:
             top = builder.and_(bits, size.bits([1 << size.width - 1] * size.lanes))
             return builder.bitcast(builder.xor(value, top), size.llvm)
         features = context.codegen().magic_tuple()[2].split(",")
-        if size.width == 8 and "+avx2" in features and "+avx512bw" not in features:
+        if size.width == 8 and "+avx512bw" in features:
+            # One masked subtraction. There the mask has a register, and is used at once.
+            below = builder.icmp_signed("<", bits, size.bits(None))
+            return builder.select(below, builder.neg(value), value)
+        if size.width == 8 and "+avx2" in features:
             never_zero = builder.or_(bits, _broadcast(context, builder, values[2], positive, size))
             return _by_halves(builder, "llvm.x86.avx2.psign.b", value, never_zero)
         ones = builder.ashr(bits, size.bits([size.width - 1] * size.lanes))

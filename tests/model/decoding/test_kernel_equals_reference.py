@@ -123,3 +123,13 @@ def test_a_cpu_without_wide_vectors():
         text=True,
     )
     assert run.returncode == 0 and "1 passed" in run.stdout, run.stdout
+
+
+@pytest.mark.parametrize("stop", STOP_RULES)
+def test_a_block_code_of_single_checks_with_repeated_rows(stop):
+    code = random_code(3, lifting_size=1, info_columns=9, coupling_width=0, coupling_length=1)
+    passes = tuple(tuple((row, 9 + row) for row in rows) for rows in ([4, 0, 1, 0, 2, 3], [2, 1]))
+    settings = DecoderSettings(stop=stop)
+    channel = mixed_frames(code, settings.fixed_point, np.random.default_rng(3), 70)
+    for plans in ({}, {5: LayerPlan.of_passes(passes)}):
+        assert_equal(replace(code, plans=plans), channel, settings)

@@ -24,7 +24,11 @@ def build_decoder(design: Design) -> Core:
         design: What to build; see `load_design`.
     """
     check_is_design(design)
-    architecture, library = architecture_of(design), Library(design.prefix, design.two_port_words)
+    return emit_decoder(architecture_of(design))
+
+
+def emit_decoder(architecture: Architecture) -> Core:
+    library = Library(architecture.design.prefix, architecture.design.two_port_words)
     top = library.define("decoder", partial(architecture.top, library))
     return _core(architecture, library, top)
 

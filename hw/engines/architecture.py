@@ -10,6 +10,7 @@ from esrl.hw.encoder.top import encoder_cycles, encoder_of
 from esrl.hw.engines.datapath import controls
 from esrl.hw.engines.layout.geometry import Geometry
 from esrl.hw.engines.layout.registers import register_map
+from esrl.hw.engines.layout.seating import SeatedGeometry
 from esrl.hw.engines.layout.words import CONVERGENCE
 from esrl.hw.engines.timing import timeline
 from esrl.hw.engines.top import Decoder, pass_latency
@@ -50,9 +51,10 @@ class Engines(Architecture):
         port_drivers=("loader", "unloader", "registers"),
     )
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Design, seated: bool = False) -> None:
+        """A ``seated`` decoder takes small blocks side by side, and has ports for that."""
         super().__init__(design)
-        self.geometry = Geometry(design)
+        self.geometry = SeatedGeometry(design) if seated else Geometry(design)
 
     def top(self, library: Library) -> wiring.Component:
         return Decoder(self.geometry, library)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 from amaranth import Module, Signal
 from amaranth.lib import stream, wiring
@@ -9,6 +10,7 @@ from amaranth.lib.data import ArrayLayout
 from amaranth.lib.wiring import In
 
 from esrl.hw.engines.control.fetcher import Fetcher, fetch_latency
+from esrl.hw.engines.control.groups import group_members, sequencer_members
 from esrl.hw.engines.control.register_block import RegisterBlock, register_port
 from esrl.hw.engines.control.sequencer import Sequencer
 from esrl.hw.engines.control.table_store import table_port
@@ -17,11 +19,13 @@ from esrl.hw.engines.datapath.banks import Datapath
 from esrl.hw.engines.dispatch.dispatcher import Dispatcher, dispatch_latency
 from esrl.hw.engines.layout import words
 from esrl.hw.engines.layout.geometry import Geometry
+from esrl.hw.engines.layout.seating import Seating, seating_of
 from esrl.hw.engines.streams.loader import Loader
 from esrl.hw.engines.streams.unloader import Unloader
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.ports import OPEN
 from esrl.hw.rtl.streams import stream_members
+from esrl.hw.rtl.wires import named, pick
 
 
 def pass_latency(geometry: Geometry) -> int:
@@ -33,12 +37,29 @@ def _signals(**shapes: object) -> dict[str, Signal]:
     return {name: Signal(shape, name=name) for name, shape in shapes.items()}
 
 
+def _spread_shifts(
+    m: Module, seating: Seating, seated: Any, issue: Any, read: Any
+) -> dict[str, Signal]:
+    """The fetcher's nets. It works on one block of a group, whose shifts are then multiplied."""
+    nets = _signals(block_issue=issue.shape(), block_read=read.shape())
+    own_issue, own_read = nets.values()
+    size = pick(issue.context.page, [group.size for group in seated])
+    choice = named(m, "choice", pick(own_read.context.page, [group.choice for group in seated]))
+    m.d.comb += [
+        *(own_issue.eq(issue), own_issue.context.lifting_size.eq(size), read.eq(own_read)),
+        read.batch.shift.eq(seating.times(own_read.batch.shift, choice)),
+        read.context.lifting_size.eq(seating.times(own_read.context.lifting_size, choice)),
+    ]
+    return {"issue": own_issue, "read": own_read}
+
+
 class Decoder(wiring.Component):
     """loader → sequencer → fetcher → dispatcher → datapath → unloader.
 
     Ports:
         s_axis, m_axis: The frames in and out; `timing.timeline` gives their cycles.
         s_axil: The registers of a core whose tables can be loaded.
+        groups, ended, endings: In a core that takes blocks side by side; see `GroupMonitor`.
     """
 
     def __init__(self, geometry: Geometry, library: Library) -> None:
@@ -46,6 +67,8 @@ class Decoder(wiring.Component):
         members = stream_members(geometry.incoming, geometry.outgoing)
         if geometry.design.loadable:
             members["s_axil"] = In(register_port(geometry))
+        if seating := seating_of(geometry):
+            members |= group_members(seating)
         super().__init__(members)
 
     def elaborate(self, platform: object) -> Module:
@@ -100,6 +123,12 @@ class Decoder(wiring.Component):
             **tables,
             **loading,
         )
+        fetched, sequenced, by_class = {"issue": issue, "read": read}, {}, {}
+        if seating := seating_of(geometry):
+            by_class = _signals(flags=seating.flags, live=seating.live)
+            sequenced = _signals(seated=sequencer_members(seating)["seated"].shape) | by_class
+            fetched = _spread_shifts(m, seating, sequenced["seated"], issue, read)
+            sequenced |= {name: getattr(self, name) for name in group_members(seating)}
         m.submodules.sequencer = self.library.place(
             "sequencer",
             partial(Sequencer, geometry, pass_latency(geometry)),
@@ -111,9 +140,10 @@ class Decoder(wiring.Component):
             window_page=OPEN,
             finished=finished,
             idle=sequencer_idle,
+            **sequenced,
         )
-        place("fetcher", Fetcher, issue=issue, read=read, write=write, **tables)
+        place("fetcher", Fetcher, write=write, **fetched, **tables)
         place("dispatcher", Dispatcher, read=read, write=write, convergence=convergence, **decoding)
-        place("datapath", Datapath, **decoding, **loading, **unloading)
+        place("datapath", Datapath, **decoding, **loading, **unloading, **by_class)
         place("unloader", Unloader, finished=finished, read=read, m_axis=self.m_axis, **unloading)
         return m

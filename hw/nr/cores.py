@@ -5,7 +5,9 @@ from typing import Any
 
 from amaranth.lib import wiring
 
-from esrl.hw.assembly.building import architecture_of, build_decoder
+from esrl.hw.assembly.building import architecture_of, build_decoder, emit_decoder
+from esrl.hw.engines.architecture import Engines
+from esrl.hw.engines.layout.seating import Seating
 from esrl.hw.nr.host.top import HostTop
 from esrl.hw.nr.receiver.top import Receiver
 from esrl.hw.nr.sender.top import Sender
@@ -29,10 +31,15 @@ class LinkCore(Core):
         return self.decoder is None
 
     @property
+    def around_decoder(self) -> list[str]:
+        """The modules that are not the decoder's."""
+        inner = self.decoder.modules if self.decoder else {}
+        return [name for name in self.modules if name not in inner]
+
+    @property
     def alone(self) -> Core:
         """Without the decoder's modules."""
-        inner = self.decoder.modules if self.decoder else {}
-        modules = {name: text for name, text in self.modules.items() if name not in inner}
+        modules = {name: self.modules[name] for name in self.around_decoder}
         memories = tuple(memory for memory in self.memories if memory.module in modules)
         return Core(self.architecture, self.top, modules, self.ports, memories)
 
@@ -77,7 +84,8 @@ def build_nr_host(design: Design, receives: bool) -> LinkCore:
     library, decoder = _library(design), None
     if receives:
         prefix = design.prefix[: _LONGEST_PREFIX - len(_HOST_DECODER)] + _HOST_DECODER
-        decoder = build_decoder(replace(design, prefix=prefix, tables="rom", encoder=False))
+        own = replace(design, prefix=prefix, tables="rom", encoder=False)
+        decoder = emit_decoder(Engines(own, seated=Seating(own).most > 1))
     name = "receiver_dma" if receives else "sender_dma"
     return _emitted(HostCore, name, HostTop(design, decoder, library), library, decoder)
 

@@ -9,6 +9,7 @@ from esrl.hw.nr.common.interface import base_graph, code_numbers, decoder_rows
 from esrl.hw.nr.common.setup import SETUP_CYCLES
 from esrl.hw.nr.cores import HostCore, LinkCore
 from esrl.hw.nr.host.packets import header_bytes
+from esrl.hw.nr.receiver.top import seating_in
 from esrl.hw.nr.sender.program import WRITE_DISTANCE, program
 from esrl.model.codes.code import Code
 from esrl.model.transport.crc import CRC16, CRC24B
@@ -32,6 +33,12 @@ def block_cycles(core: LinkCore, block: CodeBlock) -> float:
     if not isinstance(core, HostCore):
         return _stage_cycles(core, block, SETUP_CYCLES)
     return max(_stage_cycles(core, block, 0), _bus_cycles(core, block))
+
+
+def blocks_a_frame(core: LinkCore, lifting_size: int) -> int:
+    """The most blocks of this size that the decoder works on at once."""
+    seating = seating_in(core.decoder) if core.decoder else None
+    return seating.factor(lifting_size) if seating else 1
 
 
 def packet_bytes(core: LinkCore, block: CodeBlock) -> tuple[int, int]:
@@ -64,10 +71,12 @@ def _stage_cycles(core: LinkCore, block: CodeBlock, setup: int) -> float:
         return max(info * beats + crc + parity + _CODER_GAP, interleaver + _SELECTOR_GAP)
     loaded = design.codes[code_numbers(design.codes)[block.base_graph, block.lifting_size]]
     rows = decoder_rows(design, block)
+    together = blocks_a_frame(core, block.lifting_size)
+    frame = replace(code, plans=loaded.plans, lifting_size=together * block.lifting_size)
     return max(
         setup + interleaver + _RECOVERY_GAP,
         (info - 2 + rows) * beats + _FEEDER_GAP,
-        core.architecture.frame_cycles(replace(code, plans=loaded.plans).pruned(rows)),
+        core.architecture.frame_cycles(frame.pruned(rows)) / together,
         info * beats + _CHECKER_GAP,
     )
 

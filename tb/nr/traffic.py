@@ -61,6 +61,7 @@ class BlockTraffic:
         surplus: int = 0,
         soft_surplus: int = 0,
         soft_of: int | None = None,
+        sigma: float | None = None,
         **fields: int,
     ) -> BlockAnswer:
         """One transmission, with so many beats too many. Spare lanes carry noise."""
@@ -73,7 +74,10 @@ class BlockTraffic:
         values, bits = payload.astype(np.int16), 1
         if not scenario.encodes:
             (coded,) = encode_blocks(block, block.crc.attach(payload[None]))
-            level, sigma = self._choose((12, 0.3), (12, 0.3), (12, 0.8), (100, 0.4), (0, 0))
+            channels = (
+                [(12, sigma)] if sigma else [(12, 0.3), (12, 0.3), (12, 0.8), (100, 0.4), (0, 0)]
+            )
+            level, sigma = self._choose(*channels)
             llrs = np.rint(level * self.rng.normal(1 - 2.0 * coded, sigma))
             values, bits = llrs.clip(-128, 127).astype(np.int16), SOFT_BITS
         spare = self.rng.integers(1 << bits, size=-len(values) % self.lanes)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from esrl.hw.nr.common.interface import code_numbers
 from esrl.hw.nr.cores import HostCore, LinkCore
 from esrl.hw.nr.host.packets import HostDescriptor
-from esrl.hw.nr.timing import block_cycles, full_block
-from esrl.hw.seam.architecture import steady_interval
+from esrl.hw.nr.timing import block_cycles, blocks_a_frame, full_block
 from esrl.model.transport.crc import BLOCK_CRCS
+from esrl.model.transport.segmentation import shared_code
 from esrl.tb.checking.cosim import Mismatch, Outcome
 from esrl.tb.nr.host import HostScenario
 from esrl.tb.nr.scenario import BlockScenario
@@ -16,6 +16,7 @@ from esrl.tb.trials.trial import Choices, Trial
 
 # Enough blocks to fill both pages and the decoder, and then to show their rhythm.
 BURST = 7
+_TIMED_GROUPS, _SETTLING_GROUPS = 8, 4
 
 
 @dataclass(frozen=True)
@@ -42,10 +43,17 @@ def link_trial(core: LinkCore, choices: Choices) -> Trial[LinkVerification]:
     traffic = BlockTraffic(scenario, choices.seed)
     if isinstance(scenario, HostScenario):
         traffic.crcs = BLOCK_CRCS
-    rows = choices.rows or design.row_counts(design.code)[0]
-    timed = full_block(design.code, rows, modulation_order=8)
+    code = choices.code or design.code
+    rows = choices.rows or design.row_counts(code)[0]
+    timed, together = (
+        full_block(code, rows, modulation_order=8),
+        blocks_a_frame(core, code.lifting_size),
+    )
+    # Groups leave in bursts, so their rhythm shows only over several.
+    span = _TIMED_GROUPS * together if together > 1 else 2
+    burst = BURST if together == 1 else span + _SETTLING_GROUPS * together
     scenario.load()
-    for _ in range(BURST):
+    for _ in range(burst):
         traffic.send(timed, iterations=design.iterations, early_stop=0, syndrome=0, keep=1)
     scenario.stalls(0.2, 0.3)
     for kind in code_numbers(design.codes) if choices.frames is None else [None] * choices.frames:
@@ -58,15 +66,18 @@ def link_trial(core: LinkCore, choices: Choices) -> Trial[LinkVerification]:
         traffic.inject_errors()
         if isinstance(scenario, HostScenario):
             _add_host_faults(scenario, traffic)
+            _add_groups(core, traffic)
         scenario.use_bus_models()
         for kind in traffic.kinds[:2]:
             traffic.send(traffic.block(kind))
 
     def conclude(outcome: Outcome) -> LinkVerification:
         cycles, bound, failures = None, block_cycles(core, timed), outcome.mismatches
-        if BURST - 1 in outcome.ends:
-            cycles = steady_interval([outcome.ends[number] for number in range(BURST)])
-            if cycles > bound:
+        if burst - 1 in outcome.ends:
+            # The last group may be a small one, which takes as long as a full one.
+            last = burst - 1 if together == 1 else burst - 1 - together
+            cycles = (outcome.ends[last] - outcome.ends[last - span]) / span
+            if cycles > bound * (1 if together == 1 else 1 + 1 / _TIMED_GROUPS):
                 what = f"a block takes {cycles:g} cycles, and the generator predicts {bound:g}"
                 failures.append(Mismatch(None, what))
         passed = sum(scenario.seen_status(output).crc_ok for output in outcome.seen.values())
@@ -100,3 +111,15 @@ def _add_host_faults(scenario: HostScenario, traffic: BlockTraffic) -> None:
             scenario.send_packet(bytes(misaligned))
     scenario.read_counters()
     scenario.try_interrupts()
+
+
+def _add_groups(core: LinkCore, traffic: BlockTraffic) -> None:
+    """For each number of blocks that can share a frame, runs of blocks that stop differently."""
+    kinds = {blocks_a_frame(core, size): (graph, size) for graph, size in traffic.kinds}
+    kinds.pop(1, None)
+    for together, kind in kinds.items():
+        for early_stop, syndrome in ((1, 0), (1, 1), (0, together % 2)):
+            block = full_block(shared_code(*kind), core.design.row_counts(core.design.code)[0], 2)
+            stop = {"iterations": 6, "early_stop": early_stop, "syndrome": syndrome, "shift": 0}
+            for _ in range(together + 3):
+                traffic.send(block, None, sigma=traffic.rng.uniform(0.3, 0.7), **stop)

@@ -6,10 +6,12 @@ from amaranth.lib.data import View
 from amaranth.lib.wiring import In, Out
 
 from esrl.hw.engines.control.convergence import PASS, ConvergenceMonitor
+from esrl.hw.engines.control.groups import GroupMonitor, sequencer_members
 from esrl.hw.engines.control.pages import PageTable
 from esrl.hw.engines.control.passes import PassCounter
 from esrl.hw.engines.layout import words
 from esrl.hw.engines.layout.geometry import Geometry
+from esrl.hw.engines.layout.seating import seating_of
 from esrl.hw.rtl.ports import add_part
 from esrl.hw.rtl.wires import delayed, named, pick, resized, state
 
@@ -55,9 +57,10 @@ class Sequencer(wiring.Component):
     """
 
     def __init__(self, geometry: Geometry, latency: int) -> None:
-        self.geometry, self.latency = geometry, latency
+        self.geometry, self.latency, self.seating = geometry, latency, seating_of(geometry)
         super().__init__(
             {
+                **(sequencer_members(self.seating) if self.seating else {}),
                 "job": In(stream.Signature(words.job(geometry))),
                 "issue": Out(words.issue(geometry)),
                 "convergence": In(words.CONVERGENCE),
@@ -78,7 +81,27 @@ class Sequencer(wiring.Component):
         m, issue, offered = Module(), self.issue, self.job.payload
         passes, pages = PassCounter(self.geometry), PageTable(self.geometry)
         monitor, carried = ConvergenceMonitor(self.latency), state(PASS, "carried")
-        starts, begins, ends, last_write = self._decide(m, passes, monitor, pages.free, carried)
+        groups = GroupMonitor(self.seating) if self.seating else None
+        failing = groups.failing if groups else pick(passes.running.tag, monitor.unconverged)
+        starts, begins, ends, last_write = self._decide(
+            m, passes, monitor, failing, pages.free, carried
+        )
+        new_tag = resized(passes.running.tag + 1, range(words.PASS_TAGS))
+        if groups:
+            add_part(
+                m,
+                "group_monitor",
+                groups,
+                take=self.job.ready,
+                page=pages.next_page,
+                new_pass=begins,
+                new_tag=new_tag,
+                running=passes.running,
+                iterations=resized(passes.iterations, len(groups.iterations)),
+                convergence=self.convergence,
+                **{name: getattr(monitor, name) for name in ("complete", "complete_pass", "done")},
+                **{name: getattr(self, name) for name in sequencer_members(groups.seating)},
+            )
         with m.If(ends):
             m.d.sync += carried.eq(passes.running)
         add_part(
@@ -100,8 +123,8 @@ class Sequencer(wiring.Component):
             "monitor",
             monitor,
             new_pass=begins,
-            new_tag=resized(passes.running.tag + 1, range(words.PASS_TAGS)),
-            convergence=self.convergence,
+            new_tag=new_tag,
+            convergence=groups.counted if groups else self.convergence,
             last_write=last_write,
             ending=carried,
             done=self.window_done,
@@ -131,6 +154,7 @@ class Sequencer(wiring.Component):
         m: Module,
         passes: PassCounter,
         monitor: ConvergenceMonitor,
+        failing: Value,
         page_free: Value,
         carried: View,
     ) -> tuple[Signal, Signal, Signal, Signal]:
@@ -151,7 +175,7 @@ class Sequencer(wiring.Component):
         chainable = delayed(m, "chainable", available & same_program)
         abandon = Signal()
         writes_left = Signal()
-        failing = named(m, "failing", pick(now.tag, monitor.unconverged))
+        failing = named(m, "failing", failing)
         ends = named(m, "ends", running & (passes.last_cycle | abandon))
         completed = named(
             m, "completed", waiting & monitor.complete & (monitor.complete_pass.tag == now.tag)

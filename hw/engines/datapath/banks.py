@@ -13,8 +13,9 @@ from esrl.hw.engines.datapath import controls
 from esrl.hw.engines.datapath.bypass import Bypass
 from esrl.hw.engines.datapath.engine import Engine, engine_members
 from esrl.hw.engines.layout.geometry import Geometry
+from esrl.hw.engines.layout.seating import seating_of
 from esrl.hw.rtl.library import Library
-from esrl.hw.rtl.wires import index_shape, lanes_of, mask, named, resized
+from esrl.hw.rtl.wires import index_shape, lanes_of, mask, named, pick, resized
 
 
 class Datapath(wiring.Component):
@@ -28,15 +29,17 @@ class Datapath(wiring.Component):
     Ports:
         banks, common: The controls.
         failed, flipped: Each engine's.
+        flags, live: Where blocks sit side by side, those by class, and the classes to store.
         load, load_data: A column to write, in the same cycle.
         unload, unload_data: A column to read, and a cycle later its values.
     """
 
     def __init__(self, geometry: Geometry, library: Library) -> None:
         self.geometry, self.library, self.design = geometry, library, geometry.design
-        design = geometry.design
+        design, seating = geometry.design, seating_of(geometry)
         super().__init__(
             {
+                **({"flags": Out(seating.flags), "live": In(seating.live)} if seating else {}),
                 "banks": In(ArrayLayout(controls.bank(geometry), design.banks)),
                 "common": In(controls.common(geometry)),
                 "failed": Out(design.banks),
@@ -67,9 +70,11 @@ class Datapath(wiring.Component):
                 nets["fetch"].eq(self.banks[b].fetch),
                 nets["control"].eq(self.banks[b].lanes),
                 *([nets["clocks"].eq(self.banks[b].clocks)] if design.clock_gating else []),
-                self.failed[b].eq(nets["failed"]),
-                self.flipped[b].eq(nets["flipped"]),
+                self.failed[b].eq(nets["failed"].any()),
+                self.flipped[b].eq(nets["flipped"].any()),
             ]
+            if seating_of(geometry):
+                m.d.comb += self.flags.eq(Cat(nets["failed"], nets["flipped"]))
             m.submodules[f"engine_{b}"] = self.library.place(
                 "engine" if checks else "history_engine",
                 partial(Engine, geometry, self.library, checks),
@@ -140,18 +145,27 @@ class Datapath(wiring.Component):
         if not results:
             return None
         output = Signal.like(self.unload_data, name=f"bank_{b}_output")
-        self._ram(
-            "result",
-            b,
-            2 * results,
-            self._access(f"result_read_{b}", unloading, Cat(unload.page, unload.column)),
-            self._access(
-                f"result_write_{b}",
-                bank.enables.result_write & (write.address < results),
-                Cat(common.write_page, write.address),
-            ),
-            (output, nets["write_data" if design.soft_output else "decisions"]),
+        read = self._access(f"result_read_{b}", unloading, Cat(unload.page, unload.column))
+        stores = bank.enables.result_write & (write.address < results)
+        address, data = (
+            Cat(common.write_page, write.address),
+            nets["write_data" if design.soft_output else "decisions"],
         )
+        if not (seating := seating_of(geometry)):
+            self._ram(
+                "result",
+                b,
+                2 * results,
+                read,
+                self._access(f"result_write_{b}", stores, address),
+                (output, data),
+            )
+            return output
+        # A block that has stopped keeps its decisions, so each class of lanes has a memory.
+        for number, live in enumerate(named(m, "live_now", pick(common.write_page, self.live))):
+            own = self._access(f"result_write_{number}", stores & live, address)
+            lanes = output[number :: seating.classes], data[number :: seating.classes]
+            self._ram("result", number, 2 * results, read, own, lanes)
         return output
 
     def _posterior_memory(self, b: int, read: View, write: View) -> None:

@@ -10,6 +10,7 @@ from esrl.hw.engines.datapath import controls
 from esrl.hw.engines.datapath.lane import Lane, gated_registers, lane_members
 from esrl.hw.engines.datapath.shifter import Shifter
 from esrl.hw.engines.layout.geometry import Geometry
+from esrl.hw.engines.layout.seating import flag_classes
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.wires import delayed, domain_of, lanes_of, named, sign_extended
 
@@ -93,6 +94,15 @@ def _control_members(geometry: Geometry) -> dict[str, wiring.Member]:
     return {"control": In(controls.lanes(geometry)), **clocks}
 
 
+def _group_flags(geometry: Geometry, lanes: int) -> int:
+    """Where blocks sit side by side, each lane's flags leave its group."""
+    return lanes if flag_classes(geometry) > 1 else 1
+
+
+def _by_class(flags: Value, classes: int) -> Value:
+    return Cat(flags[first::classes].any() for first in range(classes))
+
+
 class LaneGroup(wiring.Component):
     """Some lanes side by side.
 
@@ -112,8 +122,7 @@ class LaneGroup(wiring.Component):
             {
                 **_control_members(geometry),
                 **self.wide,
-                "flipped": Out(1),
-                "failed": Out(1),
+                **dict.fromkeys(("flipped", "failed"), Out(_group_flags(geometry, lanes))),
             }
         )
 
@@ -140,9 +149,9 @@ class LaneGroup(wiring.Component):
                 control=control,
                 **{name: parts[lane] for name, parts in nets.items()},
             )
-        m.d.comb += self.flipped.eq(flipped.any())
+        m.d.comb += self.flipped.eq(_by_class(flipped, len(self.flipped)))
         if self.checks:
-            m.d.comb += self.failed.eq(failed.any())
+            m.d.comb += self.failed.eq(_by_class(failed, len(self.failed)))
         return m
 
 
@@ -156,8 +165,7 @@ def engine_members(geometry: Geometry, checks: bool) -> dict[str, wiring.Member]
         "write_data": wide.pop("updated"),
         **wide,
         "decisions": Out(lanes),
-        "flipped": Out(1),
-        "failed": Out(1),
+        **dict.fromkeys(("flipped", "failed"), Out(flag_classes(geometry))),
     }
 
 
@@ -190,8 +198,9 @@ class Engine(wiring.Component):
         words = {name: getattr(self, name, updated) for name in lane_members(geometry, self.checks)}
         words["posterior"] = aligned
         firsts = range(0, design.lanes, GROUP_LANES)
-        flipped = Signal(len(firsts))
-        failed = Signal(len(firsts))
+        flags, classes = _group_flags(geometry, GROUP_LANES), len(self.flipped)
+        flipped = Signal(design.lanes if flags > 1 else len(firsts))
+        failed = Signal(len(flipped))
         nets = {n: lanes_of(w, len(w) // design.lanes * GROUP_LANES) for n, w in words.items()}
         for group, first in enumerate(firsts):
             count = min(GROUP_LANES, design.lanes - first)
@@ -199,16 +208,16 @@ class Engine(wiring.Component):
                 f"{'' if self.checks else 'history_'}group_{count}",
                 partial(LaneGroup, geometry, self.library, self.checks, count),
                 **{name: getattr(self, name) for name in _control_members(geometry)},
-                flipped=flipped[group],
-                failed=failed[group],
+                flipped=lanes_of(flipped, flags)[group],
+                failed=lanes_of(failed, flags)[group],
                 **{name: parts[group] for name, parts in nets.items()},
             )
         m.d.comb += [
             self.decisions.eq(Cat(value[-1] for value in lanes_of(updated, bits))),
-            self.flipped.eq(delayed(m, "any_flipped", flipped.any())),
+            self.flipped.eq(delayed(m, "any_flipped", _by_class(flipped, classes))),
         ]
         if self.checks:
-            m.d.comb += self.failed.eq(delayed(m, "any_failed", failed.any()))
+            m.d.comb += self.failed.eq(delayed(m, "any_failed", _by_class(failed, classes)))
         if design.double_buffer:
             m.d.comb += self.write_data.eq(updated)
         else:

@@ -1,5 +1,7 @@
 """The ends of the receiver's and the sender's streams, and the queues between their stages."""
 
+from typing import Any
+
 from amaranth import Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.data import StructLayout
@@ -25,6 +27,13 @@ def axis(bits: int, user: StructLayout | None = None) -> wiring.Signature:
     }
     members = {name: Out(width) for name, width in widths.items() if width}
     return wiring.Signature(members | {"tready": In(1)})
+
+
+def pass_on(m: Module, source: Any, sink: Any) -> None:
+    """Join two AXI4-Streams, under the condition that holds where this is called."""
+    names = "tdata", "tuser", "tlast", "tvalid"
+    m.d.comb += [getattr(sink, name).eq(getattr(source, name)) for name in names]
+    m.d.comb += source.tready.eq(sink.tready)
 
 
 def add_source(m: Module, name: str, part: wiring.Component, /, **nets: object) -> None:

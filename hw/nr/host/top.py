@@ -78,7 +78,7 @@ class HostTop(wiring.Component):
         status = Signal(STATUS)
         entrance, exit = {}, {}
         if self.decoder:
-            blocks += blocks_in_flight(design)
+            blocks += blocks_in_flight(self.decoder)
             entrance["transfers"] = stream.Signature(transfer(design)).create(path=("transfers",))
             exit["stored"] = stream.Signature(1).create(path=("stored",))
             soft = {

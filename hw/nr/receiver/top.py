@@ -8,8 +8,13 @@ from amaranth import Module, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
+from esrl.hw.engines.architecture import Engines
+from esrl.hw.engines.control.groups import group_members
+from esrl.hw.engines.layout.seating import Seating, seating_of
 from esrl.hw.nr.common.packets import DESCRIPTOR, STATUS, axis
 from esrl.hw.nr.common.setup import BLOCK, Setup
+from esrl.hw.nr.groups.gatherer import Gatherer
+from esrl.hw.nr.groups.parter import FRAMES_IN_DECODER, Parter
 from esrl.hw.nr.receiver.checker import Checker
 from esrl.hw.nr.receiver.feeder import FED, Feeder
 from esrl.hw.nr.receiver.recovery import RECOVERED, Recovery
@@ -18,14 +23,15 @@ from esrl.hw.rtl.axi_lite import axi_lite
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.streams import DESCRIPTOR as FRAME_DESCRIPTOR
 from esrl.hw.rtl.streams import STATUS as FRAME_STATUS
-from esrl.hw.rtl.streams import queued
+from esrl.hw.rtl.streams import queued, queued_in_ram
 from esrl.hw.seam.core import Core
-from esrl.hw.settings.design import Design
 from esrl.model.transport.soft_bits import SOFT_BITS
 
 _PAGES = 2
 # Blocks that the decoder holds at once: one comes in, and two are decoded or go out.
 _IN_DECODER = 3
+# With small blocks side by side, five groups keep all stages busy.
+_IN_GROUPS = 64
 
 
 class Receiver(wiring.Component):
@@ -66,9 +72,15 @@ class Receiver(wiring.Component):
         return m
 
 
-def blocks_in_flight(design: Design) -> int:
+def seating_in(decoder: Core) -> Seating | None:
+    """How small blocks share a decoder's lanes, if they do."""
+    architecture = decoder.architecture
+    return seating_of(architecture.geometry) if isinstance(architecture, Engines) else None
+
+
+def blocks_in_flight(decoder: Core) -> int:
     """The most that the stages behind the setup hold."""
-    return _PAGES + _IN_DECODER + 1
+    return _PAGES + (_IN_GROUPS if seating_in(decoder) else _IN_DECODER) + 1
 
 
 def place_receiver(
@@ -91,7 +103,10 @@ def place_receiver(
     frame = axis(lanes * design.fixed_point.channel_bits, FRAME_DESCRIPTOR).create(path=("frame",))
     decoded = axis(lanes, FRAME_STATUS).create(path=("decoded",))
     filled, to_empty = queued(m, "pages", RECOVERED, _PAGES)
-    fed, to_check = queued(m, "in_decoder", FED, _IN_DECODER)
+    if seating := seating_in(decoder):
+        fed, to_check = queued_in_ram(m, library, "blocks in the decoder", FED, _IN_GROUPS)
+    else:
+        fed, to_check = queued(m, "in_decoder", FED, _IN_DECODER)
     add = Signal(addition(lanes))
     take = Signal(removal(lanes))
     taken = Signal(lanes * SOFT_BITS)
@@ -112,9 +127,39 @@ def place_receiver(
     )
     nets = {"s_axis": frame, "m_axis": decoded}
     ports = {"s_axis": In(frame.signature), "m_axis": Out(decoded.signature)}
+    if seating:
+        nets, ports = (
+            _place_groups(m, seating, library, frame, decoded),
+            ports | group_members(seating),
+        )
     if tables := decoder.architecture.registers:
         nets["s_axil"], ports["s_axil"] = s_axil, In(axi_lite(tables.address_bits))
     stub, signature = decoder.stub(decoder.top), wiring.Signature(ports)
     m.submodules.decoder = library.adopt(decoder.top, stub, signature, **nets)
     checker = partial(Checker, lanes, library)
     place("crc_checker", checker, fed=to_check, decoded=decoded, m_axis=m_axis)
+
+
+def _place_groups(
+    m: Module, seating: Seating, library: Library, frame: Any, decoded: Any
+) -> dict[str, Any]:
+    """What turns the frames of blocks into those of groups and back. Returns the decoder's nets."""
+    grouped, ungrouped = (
+        side.signature.create(path=(name,))
+        for side, name in ((frame, "grouped"), (decoded, "ungrouped"))
+    )
+    begun, told = (stream.Signature(seating.group).create(path=(n,)) for n in ("begun", "told"))
+    queueing, waiting = queued(m, "groups", seating.group, FRAMES_IN_DECODER)
+    m.d.comb += begun.ready.eq(told.ready & queueing.ready)
+    for taker in (told, queueing):
+        m.d.comb += [taker.valid.eq(begun.valid & begun.ready), taker.payload.eq(begun.payload)]
+    leaves = Signal()
+    ending = {"ended": Signal(name="ended"), "endings": Signal(seating.endings, name="endings")}
+    gatherer, parter = partial(Gatherer, seating, library), partial(Parter, seating, library)
+    m.submodules.gatherer = library.place(
+        "gatherer", gatherer, blocks=frame, frames=grouped, groups=begun, decoded=leaves
+    )
+    m.submodules.parter = library.place(
+        "parter", parter, groups=told, frames=ungrouped, decoded=leaves, blocks=decoded, **ending
+    )
+    return {"s_axis": grouped, "m_axis": ungrouped, "groups": waiting, **ending}

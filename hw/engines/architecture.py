@@ -10,13 +10,14 @@ from esrl.hw.encoder.top import encoder_cycles, encoder_of
 from esrl.hw.engines.datapath import controls
 from esrl.hw.engines.layout.geometry import Geometry
 from esrl.hw.engines.layout.registers import register_map
-from esrl.hw.engines.layout.seating import SeatedGeometry
+from esrl.hw.engines.layout.seating import SeatedGeometry, can_seat, seating_of
 from esrl.hw.engines.layout.words import CONVERGENCE
 from esrl.hw.engines.timing import timeline
 from esrl.hw.engines.top import Decoder, pass_latency
 from esrl.hw.protocol.registers import RegisterMap
 from esrl.hw.rtl.library import Library
 from esrl.hw.seam.architecture import Architecture, Probe, Roles, Span, Tap, TappedBits, Timeline
+from esrl.hw.seam.seating import Seating
 from esrl.hw.settings.design import Design
 from esrl.hw.verilog.description import leaves
 from esrl.model.codes.code import Code
@@ -55,6 +56,13 @@ class Engines(Architecture):
         """A ``seated`` decoder takes small blocks side by side, and has ports for that."""
         super().__init__(design)
         self.geometry = SeatedGeometry(design) if seated else Geometry(design)
+
+    @property
+    def seating(self) -> Seating | None:
+        return seating_of(self.geometry)
+
+    def seated(self) -> Architecture:
+        return Engines(self.design, seated=True) if can_seat(self.design) else self
 
     def top(self, library: Library) -> wiring.Component:
         return Decoder(self.geometry, library)

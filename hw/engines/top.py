@@ -10,7 +10,7 @@ from amaranth.lib.data import ArrayLayout
 from amaranth.lib.wiring import In
 
 from esrl.hw.engines.control.fetcher import Fetcher, fetch_latency
-from esrl.hw.engines.control.groups import group_members, sequencer_members
+from esrl.hw.engines.control.groups import sequencer_members
 from esrl.hw.engines.control.register_block import RegisterBlock, register_port
 from esrl.hw.engines.control.sequencer import Sequencer
 from esrl.hw.engines.control.table_store import table_port
@@ -19,13 +19,14 @@ from esrl.hw.engines.datapath.banks import Datapath
 from esrl.hw.engines.dispatch.dispatcher import Dispatcher, dispatch_latency
 from esrl.hw.engines.layout import words
 from esrl.hw.engines.layout.geometry import Geometry
-from esrl.hw.engines.layout.seating import Seating, seating_of
+from esrl.hw.engines.layout.seating import seating_of
 from esrl.hw.engines.streams.loader import Loader
 from esrl.hw.engines.streams.unloader import Unloader
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.ports import OPEN
 from esrl.hw.rtl.streams import stream_members
 from esrl.hw.rtl.wires import named, pick
+from esrl.hw.seam.seating import Seating
 
 
 def pass_latency(geometry: Geometry) -> int:
@@ -68,7 +69,7 @@ class Decoder(wiring.Component):
         if geometry.design.loadable:
             members["s_axil"] = In(register_port(geometry))
         if seating := seating_of(geometry):
-            members |= group_members(seating)
+            members |= seating.ports
         super().__init__(members)
 
     def elaborate(self, platform: object) -> Module:
@@ -128,7 +129,7 @@ class Decoder(wiring.Component):
             by_class = _signals(flags=seating.flags, live=seating.live)
             sequenced = _signals(seated=sequencer_members(seating)["seated"].shape) | by_class
             fetched = _spread_shifts(m, seating, sequenced["seated"], issue, read)
-            sequenced |= {name: getattr(self, name) for name in group_members(seating)}
+            sequenced |= {name: getattr(self, name) for name in seating.ports}
         m.submodules.sequencer = self.library.place(
             "sequencer",
             partial(Sequencer, geometry, pass_latency(geometry)),

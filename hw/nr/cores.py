@@ -6,8 +6,6 @@ from typing import Any
 from amaranth.lib import wiring
 
 from esrl.hw.assembly.building import architecture_of, build_decoder, emit_decoder
-from esrl.hw.engines.architecture import Engines
-from esrl.hw.engines.layout.seating import Seating
 from esrl.hw.nr.host.top import HostTop
 from esrl.hw.nr.receiver.top import Receiver
 from esrl.hw.nr.sender.top import Sender
@@ -85,7 +83,7 @@ def build_nr_host(design: Design, receives: bool) -> LinkCore:
     if receives:
         prefix = design.prefix[: _LONGEST_PREFIX - len(_HOST_DECODER)] + _HOST_DECODER
         own = replace(design, prefix=prefix, tables="rom", encoder=False)
-        decoder = emit_decoder(Engines(own, seated=Seating(own).most > 1))
+        decoder = emit_decoder(architecture_of(own).seated())
     name = "receiver_dma" if receives else "sender_dma"
     return _emitted(HostCore, name, HostTop(design, decoder, library), library, decoder)
 

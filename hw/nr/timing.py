@@ -9,7 +9,6 @@ from esrl.hw.nr.common.interface import base_graph, code_numbers, decoder_rows
 from esrl.hw.nr.common.setup import SETUP_CYCLES
 from esrl.hw.nr.cores import HostCore, LinkCore
 from esrl.hw.nr.host.packets import header_bytes
-from esrl.hw.nr.receiver.top import seating_in
 from esrl.hw.nr.sender.program import WRITE_DISTANCE, program
 from esrl.model.codes.code import Code
 from esrl.model.transport.crc import CRC16, CRC24B
@@ -37,7 +36,7 @@ def block_cycles(core: LinkCore, block: CodeBlock) -> float:
 
 def blocks_a_frame(core: LinkCore, lifting_size: int) -> int:
     """The most blocks of this size that the decoder works on at once."""
-    seating = seating_in(core.decoder) if core.decoder else None
+    seating = core.architecture.seating
     return seating.factor(lifting_size) if seating else 1
 
 

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from esrl.hw.protocol.registers import RegisterMap
 from esrl.hw.rtl.library import Library
+from esrl.hw.seam.seating import Seating
 from esrl.hw.settings.design import Design
 from esrl.model.codes.code import Code
 
@@ -167,6 +168,15 @@ class Architecture(ABC):
     def simulated_lanes(self) -> int:
         """The core's size to a simulator, in lanes of an engine."""
         return self.design.lanes * self.design.banks
+
+    @property
+    def seating(self) -> Seating | None:
+        """How small blocks share the decoder's lanes, if they do."""
+        return None
+
+    def seated(self) -> "Architecture":
+        """The same with a `seating`, where that can be built."""
+        return self
 
     def frames_in_flight(self, encoder: bool) -> int:
         """A bound on the frames that are in the decoder or the encoder at full speed."""

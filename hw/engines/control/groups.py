@@ -3,30 +3,21 @@
 from typing import Any
 
 from amaranth import Module, Signal, Value
-from amaranth.lib import stream, wiring
+from amaranth.lib import wiring
 from amaranth.lib.data import ArrayLayout
 from amaranth.lib.wiring import In, Out
 
 from esrl.hw.engines.control.convergence import PASS
-from esrl.hw.engines.layout.seating import PAGES, Seating
 from esrl.hw.engines.layout.words import CONVERGENCE, PASS_TAGS
 from esrl.hw.rtl.streams import DESCRIPTOR
 from esrl.hw.rtl.wires import below, delayed, mask, named, pick, state
-
-
-def group_members(seating: Seating) -> dict[str, wiring.Member]:
-    """The ports of a decoder that takes groups, as plain bits; see `GroupMonitor`."""
-    return {
-        "groups": In(stream.Signature(seating.group.size)),
-        "ended": Out(1),
-        "endings": Out(seating.endings.size),
-    }
+from esrl.hw.seam.seating import PAGES, Seating
 
 
 def sequencer_members(seating: Seating) -> dict[str, wiring.Member]:
-    """Those, and what passes between the monitor and the datapath."""
+    """The decoder's ports for groups, and what passes between the monitor and the datapath."""
     return {
-        **group_members(seating),
+        **seating.ports,
         "flags": In(seating.flags),
         "live": Out(seating.live),
         "seated": Out(ArrayLayout(seating.group, PAGES)),

@@ -11,9 +11,9 @@ from typing import Any
 from amaranth import Cat, Const, Module, Signal, Value
 from amaranth.lib.data import ArrayLayout
 
-from esrl.hw.engines.layout.seating import PAGES, Seating
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.wires import index_shape, lanes_of, moved, named, pick, resized
+from esrl.hw.seam.seating import PAGES, Seating
 
 
 class GroupBanks:

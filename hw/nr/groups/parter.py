@@ -7,7 +7,6 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.data import StructLayout
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.engines.layout.seating import PAGES, Seating
 from esrl.hw.nr.common.packets import axis, pass_on
 from esrl.hw.nr.common.setup import COLUMN
 from esrl.hw.nr.groups.banks import GroupBanks
@@ -15,6 +14,7 @@ from esrl.hw.nr.groups.walk import BeatCounter
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.streams import STATUS, queued
 from esrl.hw.rtl.wires import delayed, named, pick, state
+from esrl.hw.seam.seating import PAGES, Seating
 
 # The decoder holds one frame that is loading, two in its pages, and the end of a fourth.
 FRAMES_IN_DECODER = 4

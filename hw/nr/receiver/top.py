@@ -8,9 +8,6 @@ from amaranth import Module, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from esrl.hw.engines.architecture import Engines
-from esrl.hw.engines.control.groups import group_members
-from esrl.hw.engines.layout.seating import Seating, seating_of
 from esrl.hw.nr.common.packets import DESCRIPTOR, STATUS, axis
 from esrl.hw.nr.common.setup import BLOCK, Setup
 from esrl.hw.nr.groups.gatherer import Gatherer
@@ -25,6 +22,7 @@ from esrl.hw.rtl.streams import DESCRIPTOR as FRAME_DESCRIPTOR
 from esrl.hw.rtl.streams import STATUS as FRAME_STATUS
 from esrl.hw.rtl.streams import queued, queued_in_ram
 from esrl.hw.seam.core import Core
+from esrl.hw.seam.seating import Seating
 from esrl.model.transport.soft_bits import SOFT_BITS
 
 _PAGES = 2
@@ -72,15 +70,9 @@ class Receiver(wiring.Component):
         return m
 
 
-def seating_in(decoder: Core) -> Seating | None:
-    """How small blocks share a decoder's lanes, if they do."""
-    architecture = decoder.architecture
-    return seating_of(architecture.geometry) if isinstance(architecture, Engines) else None
-
-
 def blocks_in_flight(decoder: Core) -> int:
     """The most that the stages behind the setup hold."""
-    return _PAGES + (_IN_GROUPS if seating_in(decoder) else _IN_DECODER) + 1
+    return _PAGES + (_IN_GROUPS if decoder.architecture.seating else _IN_DECODER) + 1
 
 
 def place_receiver(
@@ -103,7 +95,7 @@ def place_receiver(
     frame = axis(lanes * design.fixed_point.channel_bits, FRAME_DESCRIPTOR).create(path=("frame",))
     decoded = axis(lanes, FRAME_STATUS).create(path=("decoded",))
     filled, to_empty = queued(m, "pages", RECOVERED, _PAGES)
-    if seating := seating_in(decoder):
+    if seating := decoder.architecture.seating:
         fed, to_check = queued_in_ram(m, library, "blocks in the decoder", FED, _IN_GROUPS)
     else:
         fed, to_check = queued(m, "in_decoder", FED, _IN_DECODER)
@@ -130,7 +122,7 @@ def place_receiver(
     if seating:
         nets, ports = (
             _place_groups(m, seating, library, frame, decoded),
-            ports | group_members(seating),
+            ports | seating.ports,
         )
     if tables := decoder.architecture.registers:
         nets["s_axil"], ports["s_axil"] = s_axil, In(axi_lite(tables.address_bits))

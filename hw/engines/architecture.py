@@ -12,6 +12,7 @@ from esrl.hw.engines.layout.geometry import Geometry
 from esrl.hw.engines.layout.registers import register_map
 from esrl.hw.engines.layout.seating import SeatedGeometry, can_seat, seating_of
 from esrl.hw.engines.layout.words import CONVERGENCE
+from esrl.hw.engines.schedule.sums import last_checks
 from esrl.hw.engines.timing import timeline
 from esrl.hw.engines.top import Decoder, pass_latency
 from esrl.hw.protocol.registers import RegisterMap
@@ -21,6 +22,7 @@ from esrl.hw.seam.seating import Seating
 from esrl.hw.settings.design import Design
 from esrl.hw.verilog.description import leaves
 from esrl.model.codes.code import Code
+from esrl.model.codes.compound import bit_places
 
 # The controls that make something switch. The clock of the running record also carries its reset.
 _WORK = re.compile(r"(read|write)_enable$|_enables_|_clocks_(?!running)|_active$|\d_(keep|recall)$")
@@ -153,6 +155,8 @@ class Engines(Architecture):
         return window * (self.design.step or 0) - self.design.history + tap
 
     def tapped_bits(self, code: Code, position: int, iterations: int) -> TappedBits:
+        if code.compound:
+            return self._tapped_compound(code, iterations)
         # A word is left as the last layer that met its column turned it.
         edges = code.edges if position < code.coupling_length else code.tail_edges
         latest = range(max(iterations - max(len(code.plan.passes), 1), 0), iterations)
@@ -164,3 +168,14 @@ class Engines(Architecture):
         bits, fold = np.arange(code.lifting_size), self.design.fold(code.lifting_size)
         checks = (bits - shifts) % code.lifting_size
         return TappedBits(columns * self.geometry.fold + bits % fold, checks // fold)
+
+    def _tapped_compound(self, code: Code, iterations: int) -> TappedBits:
+        """The model has an accumulator's parity in the standard's order."""
+        fold, shape = self.design.fold(code.lifting_size), (code.columns, code.lifting_size)
+        columns, bits = np.indices(shape)
+        found = (
+            columns * self.geometry.fold + bits % fold,
+            last_checks(code, fold, iterations) // fold,
+        )
+        order = np.argsort(bit_places(code.with_length(1)))
+        return TappedBits(*(part.ravel()[order].reshape(shape) for part in found))

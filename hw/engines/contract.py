@@ -31,6 +31,7 @@ class EnginesContract(Contract):
         self._check_tables()
         self._check_window()
         self._check_message_memory()
+        self._check_compound()
         self._check_ports()
         if design.encoder:
             check_encoder(design)
@@ -111,6 +112,23 @@ class EnginesContract(Contract):
         if design.window and design.edge_messages:
             cause = "a plan with passes" if design.has_passes else 'message_memory = "edges"'
             raise EsrlError(f"a window slides its checks' records, so it cannot have {cause}")
+
+    def _check_compound(self) -> None:
+        design = self.design
+        for code in design.codes:
+            if code.compound and design.window:
+                raise EsrlError(f"{code.name} is a compound code, so it cannot have a window")
+            if design.turns(code) > 1 and design.message_memory == "records":
+                raise EsrlError(
+                    f"at {design.lanes} lanes, circulants of {code.name} take turns, which needs "
+                    'message_memory = "edges"'
+                )
+            for name in ("soft_output", "harq_processes"):
+                if code.accumulator and getattr(design, name):
+                    raise EsrlError(
+                        f"{name} cannot go with {code.name}: the parity of its accumulator is "
+                        "reordered only as a whole, and only on its way in"
+                    )
 
     @property
     def framing(self) -> ColumnFraming:

@@ -64,6 +64,10 @@ def timeline(
             if number == 0:
                 starts.append(walk + int(np.argmax(arriving)) * column.words + column.first_beat)
             loaded = walk + int(np.where(arriving, column.loading, column.words).sum())
+            if code.accumulator:
+                # Its parity arrives a value a cycle.
+                slower = code.lifting_size + column.words - column.loading
+                loaded += slower * code.rows * code.coupling_length
             available = max(loaded + CLOSING_CYCLES, page_free.pop(0))
             # Only the plan's last pass holds the first one's reads beside its own last writes.
             chained = available < decoded and not further

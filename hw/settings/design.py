@@ -17,6 +17,7 @@ from esrl.hw.settings.limits import (
 from esrl.hw.settings.parts import DEFAULT_ARCHITECTURE, check_extra_tops, contract_of
 from esrl.hw.settings.pipeline import Pipeline
 from esrl.model.codes.code import Code
+from esrl.model.codes.compound import fold, turns_of
 from esrl.model.decoding.check_rules import CheckRule, MinSum, check_rule
 from esrl.model.decoding.settings import DecoderSettings, FixedPoint
 from esrl.model.support.arguments import Derived, make_typed
@@ -71,6 +72,7 @@ class Design:
         if self.lanes is None:
             object.__setattr__(self, "lanes", Design.lanes)
         make_typed(self, "check_rule")
+        object.__setattr__(self, "codes", tuple(code.circulant_form for code in self.codes))
         object.__setattr__(self, "check_rule", str(check_rule(self.check_rule)))
         self.contract.refuse(self._changed_settings())
         self._check_codes()
@@ -138,7 +140,23 @@ class Design:
     @cached_property
     def edge_messages(self) -> bool:
         """Whether each edge's message is stored whole, in place of a record for each check."""
-        return self.message_memory == "edges" or self.has_passes
+        take_turns = any(self.turns(code) > 1 for code in self.codes)
+        return self.message_memory == "edges" or self.has_passes or take_turns
+
+    @cached_property
+    def compound(self) -> bool:
+        """Whether some code has sums of circulants, or an accumulator."""
+        return any(code.compound for code in self.codes)
+
+    def turns(self, code: Code) -> int:
+        """The most circulants of a code that meet one word at once, and take turns to write it."""
+        return (
+            int(turns_of(code.edges, self.fold(code.lifting_size))[1].max()) if code.has_sums else 1
+        )
+
+    def sizes_of(self, code: Code) -> tuple[int, ...]:
+        """Every Z that a frame of this code may choose. A compound code's program fits its own."""
+        return (code.lifting_size,) if code.compound else self.lifting_sizes
 
     @property
     def unrolled(self) -> bool:
@@ -170,13 +188,15 @@ class Design:
 
     @property
     def folded(self) -> bool:
-        """Whether a column takes several words, since the core has fewer lanes than Z."""
-        return self.lanes < self.lifting_size
+        """Whether a column takes several words, since the core has fewer lanes than Z.
+
+        A compound code needs the same kind of core, even if one word holds a column.
+        """
+        return self.lanes < self.lifting_size or self.compound
 
     def fold(self, lifting_size: int) -> int:
         """The words of a column of that size: the fewest equal parts that fit the lanes."""
-        least = -(-lifting_size // self.lanes)
-        return next(fold for fold in range(least, lifting_size + 1) if lifting_size % fold == 0)
+        return fold(lifting_size, self.lanes)
 
     @cached_property
     def lifting_sizes(self) -> tuple[int, ...]:
@@ -240,6 +260,7 @@ class Design:
             stop=self.contract.stop_rule(early_stop, syndrome),
             fixed_point=self.fixed_point,
             check_rule=self.check_rule,
+            lanes=self.lanes if self.compound else None,
         )
 
 

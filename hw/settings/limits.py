@@ -1,6 +1,7 @@
 """The largest code that any core can hold."""
 
 from esrl.model.codes.code import Code
+from esrl.model.codes.compound import check_foldable
 from esrl.model.support.errors import EsrlError
 
 # The first three follow from the eight-bit fields of the frame descriptor.
@@ -18,11 +19,7 @@ def check_buildable(code: Code) -> None:
             f"{code.name} has Z = 1, and a core needs circulants with Z of at least 2; the code "
             "can be simulated but not built"
         )
-    if code.compound:
-        raise EsrlError(
-            f"{code.name} is not made of single circulant blocks, and the core works on one "
-            "circulant a cycle; the code can be simulated but not built"
-        )
+    check_foldable(code)
     if code.shortened_bits:
         raise EsrlError(
             f"{code.name} has shortened bits, and a core can only leave out whole columns of "

@@ -48,6 +48,11 @@ class UnrolledContract(Contract):
                 "an unrolled core cannot have double_buffer = false: frames always overlap in its "
                 "pipeline"
             )
+        if design.code.compound:
+            raise EsrlError(
+                f"{design.code.name} is a compound code, and an unrolled core needs single "
+                'circulants; use architecture = "engines"'
+            )
         self._check_size()
         if design.encoder:
             check_encodable(self._widest, dual_diagonal=False)

@@ -118,7 +118,7 @@ class Oracle:
             not asked.iterations
             or any(getattr(asked, name) != value for name, value in design.fixed_fields.items())
             or length not in design.lengths(code)
-            or size not in design.lifting_sizes
+            or size not in design.sizes_of(code)
             or asked.process >= max(design.harq_processes, 1)
         ):
             return Error.BAD_FIELD

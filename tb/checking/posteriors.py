@@ -48,8 +48,8 @@ class PosteriorLog:
         self, code: Code, model: NDArray[np.int8], iterations: int, windows: Iterator[int]
     ) -> str | None:
         """The first difference in a frame. It takes the cycles of its windows from ``windows``."""
-        # Only in a plan with passes does it matter which iteration was the last.
-        key = code, iterations if code.plan.passes else 1
+        # Only where passes or circulants take turns does it matter which iteration was the last.
+        key = code, iterations if code.plan.passes or code.has_sums else 1
         where = self._maps.get(key) or self._maps.setdefault(key, self._map(*key))
         # The last write of a column counts.
         source = np.full(where.words.max() + 1, -1)

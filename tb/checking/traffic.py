@@ -76,7 +76,7 @@ class Traffic:
             sizes += [code.lifting_size >> k for k in (1, 2, 3) if code.lifting_size % 2**k == 0]
         if design.programmable:
             sizes.append(self._choose(design.lifting_sizes))
-        sizes = [size for size in sizes if size in design.lifting_sizes]
+        sizes = [size for size in sizes if size in design.sizes_of(code)]
         lengths = design.lengths(code)[: 4 * design.engines]
         chosen = {
             "tag": self._choose(range(256)),

@@ -128,9 +128,10 @@ def decoder_trial(core: Core, choices: Choices) -> Trial[Verification]:
 
 def _code_fields(traffic: Traffic, wanted: Code) -> dict[str, int]:
     """The fields of a descriptor that name a code: one of the design's, or a smaller lifting."""
+    wanted = wanted.circulant_form
     size = wanted.lifting_size
     for number, code in enumerate(traffic.codes):
-        if size <= code.lifting_size and size in traffic.design.lifting_sizes:
+        if size <= code.lifting_size and size in traffic.design.sizes_of(code):
             lifted = frame_code(code, code.rows, 0, size)
             if (
                 lifted.edges.tolist() == wanted.edges.tolist()

@@ -11,6 +11,7 @@ from esrl.hw.engines.control.programs import (
     StepReader,
 )
 from esrl.hw.engines.control.shifts import Shifts, shift_latency
+from esrl.hw.engines.control.sums import Sums
 from esrl.hw.engines.control.table_store import TableReader, table_port
 from esrl.hw.engines.layout import entries, words
 from esrl.hw.engines.layout.geometry import Geometry
@@ -60,12 +61,23 @@ class Fetcher(TableReader):
             delayed(m, name, issue[name], SLOT_LATENCY, reset=True) for name in ("start", "abandon")
         )
         context = delayed(m, "context", issue.context, SLOT_LATENCY)
-        early = self._count(m, reader.slot, context, start, abandon)
+        early, slot = self._count(m, reader.slot, context, start, abandon), reader.slot
+        if geometry.compound:
+            iterates = issue.start & issue.reading & ~issue.context.checking
+            slot = add_part(
+                m,
+                "sums",
+                Sums(geometry),
+                stored=reader.slot,
+                iterates=delayed(m, "iterates", iterates, SLOT_LATENCY - 1),
+                first_pass=delayed(m, "first_pass", issue.context.first_pass, SLOT_LATENCY - 1),
+                flags=early.sums,
+            ).slot
         rest = _edge_latency(geometry)
         m.d.comb += self.read.eq(delayed(m, "late", early, rest))
         m.d.comb += self.read.last.eq(delayed(m, "late_last", early.last, rest, reset=True))
         for half in geometry.halves:
-            self._fetch_edge(m, half, reader.slot, context, start)
+            self._fetch_edge(m, half, slot, context, start)
         if "tail" not in geometry.halves:
             m.d.comb += self.read.tail.eq(0)
 

@@ -99,7 +99,8 @@ class StepReader(ProgramReader):
 
         last_word = delayed(m, "last_word", folding.last_word(issue.context.folding))
         last_slot = named(m, "last_slot", cycle == step.last_slot)
-        runs_again = named(m, "runs_again", last_slot & (word != last_word))
+        run_ends = cycle == step.last_slot + step.pause if geometry.compound else last_slot
+        runs_again = named(m, "runs_again", run_ends & (word != last_word))
         m.d.comb += step_ends.eq((cycle == step.last_slot + step.gap) & ~runs_again)
         m.d.sync += cycle.eq(mask(cycle + 1, ~(advances | runs_again)))
         m.d.sync += word.eq(mask(word + runs_again, ~advances))

@@ -6,6 +6,13 @@ from amaranth.lib.data import StructLayout
 from esrl.hw.engines.layout.geometry import Geometry
 from esrl.hw.settings.pipeline import OPTIONAL_REGISTERS
 
+# Each of a lane's enables, and the field that clears it in lane 0 where an edge lacks that check.
+LACKING = {
+    "old_enable": "old_lacking",
+    "compare_active": "compare_lacking",
+    "new_enable": "new_lacking",
+}
+
 
 def access(address: ShapeLike) -> StructLayout:
     return StructLayout({"enable": 1, "address": address})
@@ -53,6 +60,7 @@ def lanes(geometry: Geometry) -> StructLayout:
             "select_index": index,
             "select_spread": spread,
             "new_enable": 1,
+            **dict.fromkeys(LACKING.values(), int(geometry.accumulators)),
         }
     )
 

@@ -4,6 +4,7 @@ from functools import partial
 
 from amaranth import Cat, DomainRenamer, Module, Mux, Signal, Value
 from amaranth.lib import wiring
+from amaranth.lib.data import View
 from amaranth.lib.wiring import In, Out
 
 from esrl.hw.engines.datapath import controls
@@ -146,13 +147,22 @@ class LaneGroup(wiring.Component):
                 "lane" if self.checks else "history_lane",
                 partial(Lane, self.geometry, self.library, self.checks),
                 **clocks,
-                control=control,
+                control=control if lane else self._first_control(m, control),
                 **{name: parts[lane] for name, parts in nets.items()},
             )
         m.d.comb += self.flipped.eq(_by_class(flipped, len(self.flipped)))
         if self.checks:
             m.d.comb += self.failed.eq(_by_class(failed, len(self.failed)))
         return m
+
+    def _first_control(self, m: Module, control: View) -> View:
+        """Where an edge is lacking, the first lane's column passes through unheard."""
+        if not self.geometry.accumulators:
+            return control
+        own = named(m, "first_control", control)
+        for enable, lacking in controls.LACKING.items():
+            m.d.comb += own[enable].eq(control[enable] & ~control[lacking])
+        return own
 
 
 def engine_members(geometry: Geometry, checks: bool) -> dict[str, wiring.Member]:
@@ -202,12 +212,17 @@ class Engine(wiring.Component):
         flipped = Signal(design.lanes if flags > 1 else len(firsts))
         failed = Signal(len(flipped))
         nets = {n: lanes_of(w, len(w) // design.lanes * GROUP_LANES) for n, w in words.items()}
+        shared = {name: getattr(self, name) for name in _control_members(geometry)}
+        others = dict(shared)
+        if geometry.accumulators and len(firsts) > 1:
+            others["control"] = named(m, "others_control", self.control)
+            m.d.comb += [others["control"][name].eq(0) for name in controls.LACKING.values()]
         for group, first in enumerate(firsts):
             count = min(GROUP_LANES, design.lanes - first)
             m.submodules[f"group_{group}"] = self.library.place(
                 f"{'' if self.checks else 'history_'}group_{count}",
                 partial(LaneGroup, geometry, self.library, self.checks, count),
-                **{name: getattr(self, name) for name in _control_members(geometry)},
+                **others if group else shared,
                 flipped=lanes_of(flipped, flags)[group],
                 failed=lanes_of(failed, flags)[group],
                 **{name: parts[group] for name, parts in nets.items()},

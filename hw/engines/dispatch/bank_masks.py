@@ -61,7 +61,9 @@ class BankMasks(wiring.Component):
             self.fresh.eq(mask(entering, context.first_pass)),
             self.uses.eq(mask(batches, read.batch.valid) | mask(self.tails, read.tail.valid)),
             self.linked.eq(self.uses & self._across(self.checks, 1)),
-            self.has_old.eq(mask(self.linked & ~unheard, ~context.checking)),
+            self.has_old.eq(
+                mask(self.linked & ~unheard, ~context.checking & ~read.sums.unheard.any())
+            ),
             self.active.eq(self._across(self.linked, -1)),
         ]
         return m

@@ -170,7 +170,7 @@ class Dispatcher(wiring.Component):
                 Turns(geometry, self.library, columns[half] * geometry.fold),
                 read=self.read[half],
                 first_pass=context.first_pass,
-                checking=context.checking,
+                checking=context.checking | self.read.sums.resting.any(),
                 lanes=lanes,
             )
             for half in geometry.halves
@@ -224,6 +224,8 @@ class Dispatcher(wiring.Component):
             scale=early(stages.normalise_stage, read.scale),
             compare_spread=early(compare, read.spread),
             compare_index=early(compare, read.index),
+            old_lacking=early(subtract, read.sums.lacking),
+            compare_lacking=early(compare, read.sums.lacking),
             compare_restart=restart,
             compare_keep=early(compare, mask(Const(1) << read.hold, read.last)),
         )
@@ -254,7 +256,8 @@ class Dispatcher(wiring.Component):
         """Keep what the write of a read must know. Returns that and the write, in stage 0."""
         geometry, read, write = self.geometry, self.read, self.write
         fields = {
-            "uses": masks.uses,
+            "uses": mask(masks.uses, ~read.sums.resting.any()),
+            "lacking": read.sums.lacking,
             "linked": masks.linked,
             "tails": read.context.tails.as_value(),
             "batch_column": read.batch.column,
@@ -322,6 +325,7 @@ class Dispatcher(wiring.Component):
         self._to_all_lanes(
             m, **{f"select_{n}": early(stages.select_stage, entry[n]) for n in chosen}
         )
+        self._to_all_lanes(m, new_lacking=early(stages.add_stage, entry.lacking))
         enables = early(stages.add_stage, entry.linked)
         for b, bank in enumerate(self.banks):
             column = entry.batch_column

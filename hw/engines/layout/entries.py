@@ -1,5 +1,6 @@
 """The formats of a core's tables. Users keep images in them, so a change is a new layout hash."""
 
+from amaranth.hdl import ShapeLike
 from amaranth.lib.data import ArrayLayout, StructLayout
 
 from esrl.hw.engines.layout.geometry import Geometry
@@ -17,7 +18,14 @@ def edge_entry(geometry: Geometry) -> StructLayout:
 def edge_read(geometry: Geometry, half: str) -> StructLayout:
     """``first`` marks a column's first read since the first pass of a program began."""
     first, edge = int(geometry.marks_firsts), index_shape(geometry.most_edges[half])
-    return StructLayout({"valid": 1, "first": first, "edge": edge})
+    sums = _sum_fields(geometry) if geometry.compound else {}
+    return StructLayout({"valid": 1, "first": first, "edge": edge, **sums})
+
+
+def _sum_fields(geometry: Geometry) -> dict[str, ShapeLike]:
+    """Those of a `SumRead`. All are 0 for a code of single circulants."""
+    turn, broken = range(geometry.turns), int(geometry.accumulators)
+    return {"first_runs": geometry.folding.word, "others": turn, "ahead": turn, "broken": broken}
 
 
 def read_entry(geometry: Geometry) -> StructLayout:
@@ -29,6 +37,7 @@ def step_entry(geometry: Geometry) -> StructLayout:
     """One visit of a layer: where its reads start, the last of them, and the stalls after it.
 
     Unless the core writes in order, it also says where its `write_entry` and `rhythm_entry` start.
+    A compound code may ``pause`` between the runs of a layer too.
     """
     writes = {
         "writes": index_shape(geometry.write_words),
@@ -42,6 +51,7 @@ def step_entry(geometry: Geometry) -> StructLayout:
             "scale": geometry.scale,
             "repeat": int(geometry.sequenced),
             **({} if geometry.in_order else writes),
+            **({"pause": range(geometry.longest_pause + 1)} if geometry.compound else {}),
         }
     )
 
@@ -131,5 +141,7 @@ def code_entry(geometry: Geometry) -> StructLayout:
             "edges": edge_bases(geometry),
             "punctured": geometry.columns,
             "tail_punctured": geometry.rows if design.coupling_width else 0,
+            **({"own_size": 1} if geometry.compound else {}),
+            **({"accumulator": 1} if geometry.accumulators else {}),
         }
     )

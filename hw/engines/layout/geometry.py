@@ -11,7 +11,13 @@ from amaranth import Shape
 from esrl.hw.engines.layout.folding import Folding
 from esrl.hw.engines.schedule.bypass import BYPASS_REGISTERS
 from esrl.hw.engines.schedule.in_order import ring_depth
-from esrl.hw.engines.schedule.proven import proven_buffer, proven_schedule, proven_shared, structure
+from esrl.hw.engines.schedule.proven import (
+    proven_buffer,
+    proven_compound,
+    proven_schedule,
+    proven_shared,
+    structure,
+)
 from esrl.hw.engines.schedule.schedule import Schedule
 from esrl.hw.engines.schedule.steps import SteppedProgram
 from esrl.hw.protocol.packing import output_columns
@@ -59,6 +65,8 @@ class Geometry:
         if self._shared:
             return self._shared[structure(code)]
         pipeline = replace(self.design.pipeline, layers_in_flight=self.holds)
+        if code.compound:
+            return proven_compound(code, self.design.fold(code.lifting_size), pipeline)
         return proven_schedule(code, pipeline, self.in_order)
 
     def _measure_codes(self, members: list[Code]) -> None:
@@ -70,6 +78,9 @@ class Geometry:
         self.scales = sorted({scale for code in members for scale in code.plan.used_scales})
         self.first_scales = int(any(code.plan.first_scale for code in members))
         self.last_scales = max(len(code.plan.last_scales) for code in members)
+        self.compound, self.turns = design.compound, max(map(design.turns, design.codes))
+        self.accumulator_rows = max(code.rows if code.accumulator else 0 for code in members)
+        self.accumulators = self.accumulator_rows > 0
         self.rate_words = sum(code.rows + 1 for code in largest)
         self.edge_words = sum(len(code.edges) for code in largest)
         self.tail_edge_words = sum(len(code.tail_edges) for code in largest)
@@ -100,6 +111,7 @@ class Geometry:
                 program.add(code, schedule)
             self.program_words, self.read_words = len(program.steps), len(program.reads.items)
             self.longest_gap = max(step.cycles - step.slots for step in program.steps)
+            self.longest_pause = max(step.pause for step in program.steps)
             self.write_words, self.rhythm_words = (
                 len(program.writes.items),
                 len(program.rhythms.items),

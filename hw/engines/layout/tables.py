@@ -14,6 +14,7 @@ from esrl.hw.engines.schedule.in_order import ring_depth
 from esrl.hw.engines.schedule.proven import proven_buffer, proven_bypass, structure
 from esrl.hw.engines.schedule.schedule import scheduled_passes
 from esrl.hw.engines.schedule.steps import Read, SteppedProgram, visits
+from esrl.hw.engines.schedule.sums import table_order
 from esrl.hw.protocol.packing import output_columns
 from esrl.hw.settings.limits import check_buildable
 from esrl.model.codes.code import Code
@@ -80,6 +81,8 @@ def build_tables(
         for half, edges in _halves(members[-1]).items():
             table = getattr(tables, f"{half}_edges")
             bases[half] = len(table)
+            if code.compound:
+                edges = edges[table_order(members[-1], design.fold(code.lifting_size))]
             table += _edges(geometry, edges)
         entry: dict[str, Any] = {
             "lifting_size": code.lifting_size,
@@ -93,6 +96,10 @@ def build_tables(
             "punctured": sum(1 << column for column in code.punctured),
             "tail_punctured": sum(1 << column for column in code.tail_punctured),
         }
+        if code.compound:
+            entry["own_size"] = 1
+        if code.accumulator:
+            entry["accumulator"] = 1
         tables.codes.append(_pack(entries.code_entry(geometry), entry))
         tables.rates += [0] * (members[-1].rows + 1)
         for member in members:
@@ -117,6 +124,8 @@ def build_tables(
 
 def _check_fit(geometry: Geometry, code: Code) -> None:
     design = geometry.design
+    if code.compound and not geometry.compound:
+        raise EsrlError(f"{code.name} is a compound code, and {design.name} was built for none")
     schedule = geometry.schedule(code)
     if design.folded and code.lifting_size not in design.lifting_sizes:
         raise EsrlError(
@@ -140,6 +149,8 @@ def _check_fit(geometry: Geometry, code: Code) -> None:
         ("cycles an iteration", max(map(len, schedule.passes)), geometry.period),
         ("scales for the first iteration", int(bool(code.plan.first_scale)), geometry.first_scales),
         ("scales for the last iterations", len(code.plan.last_scales), geometry.last_scales),
+        ("circulants that take turns", design.turns(code), geometry.turns),
+        ("rows in an accumulator", code.rows if code.accumulator else 0, geometry.accumulator_rows),
         ("queue entries", queue, geometry.queue_depth),
     ):
         if needed > room:
@@ -216,6 +227,13 @@ def _pack_steps(geometry: Geometry, tables: Tables, program: SteppedProgram) -> 
         }
         if not geometry.in_order:
             fields |= {"writes": step.writes, "rhythm": step.rhythm}
+        if step.pause > geometry.longest_pause:
+            raise EsrlError(
+                f"a layer needs {step.pause} stalls between its runs, "
+                f"and {geometry.design.name} has {geometry.longest_pause}"
+            )
+        if step.pause:
+            fields["pause"] = step.pause
         tables.steps.append(_pack(layout, fields))
     layout = entries.read_entry(geometry)
     tables.reads += [_pack(layout, _read_fields(read)) for read in program.reads.items]

@@ -138,6 +138,13 @@ def step_cycle(geometry: Geometry) -> Shape:
     return index_shape((1 << step["last_slot"].width) + (1 << step["gap"].width) - 1)
 
 
+def sum_flags(geometry: Geometry) -> StructLayout:
+    """Of a read of a compound code. It is ``resting`` if another has the turn to write its word,
+    ``unheard`` if its edge has had no turn yet, and ``lacking`` if it has no edge in lane 0."""
+    turns = int(geometry.turns > 1)
+    return StructLayout({"resting": turns, "unheard": turns, "lacking": int(geometry.accumulators)})
+
+
 def half_read(geometry: Geometry) -> StructLayout:
     """The edge that a read serves in the batches, or in the tails."""
     return StructLayout(
@@ -167,6 +174,7 @@ def read(geometry: Geometry) -> StructLayout:
             "index": geometry.index,
             "hold": geometry.hold,
             "recall": geometry.bypasses,
+            "sums": sum_flags(geometry),
             "context": context(geometry),
         }
     )

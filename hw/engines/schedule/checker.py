@@ -6,7 +6,7 @@ no value lives past the next iteration, so three iterations cover every case.
 """
 
 from collections import defaultdict
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
@@ -70,6 +70,47 @@ def port_faults(schedule: Schedule, pipeline: Pipeline, edge: str, spare: int) -
             if sum(waiting) > spare:
                 return [f"cycle {cycle}: the port of message bank {writes[cycle]} is asked twice"]
     return []
+
+
+def word_faults(
+    schedule: Schedule, runs: Sequence[int], fold: int, code: Code, pipeline: Pipeline
+) -> list[str]:
+    """Those of a compound code, whose layers run ``fold`` times each, ``runs`` cycles apart.
+
+    All slots of a run must find their words as the runs before left them. Of the slots that meet
+    one word only the last is written, but any of their edges' messages may be.
+    """
+    loads: _Accesses = defaultdict(list)
+    stores: _Accesses = defaultdict(list)
+    latest: dict[str, Hashable] = {}
+    edges, layers, start = code.edges.tolist(), defaultdict(list), 0
+    for slot in schedule.slots:
+        layers[slot.layer].append(slot)
+    for iteration in range(_ITERATIONS):
+        for layer, slots in layers.items():
+            for run in range(fold):
+                name, written = (iteration, layer, run), {}
+                for slot in slots:
+                    _, column, _, shift = edges[slot.edge]
+                    word = f"word {(shift + run) % fold} of column {column}"
+                    message = f"message of row {layer} to {word}"
+                    loads[start + slot.read].append((word, latest.get(word)))
+                    loads[start + slot.read + pipeline.message_stage].append(
+                        (message, latest.get(message))
+                    )
+                    loads[start + slot.write + pipeline.select_stage].append(
+                        ("hold register", name)
+                    )
+                    written[word] = start + slot.write + pipeline.write_stage
+                    written[message] = start + slot.write + pipeline.add_stage
+                written["hold register"] = start + slots[-1].read + pipeline.compare_stage
+                for place, cycle in written.items():
+                    stores[cycle].append((place, name))
+                    latest[place] = name
+                if run < fold - 1:
+                    start += runs[layer]
+        start += schedule.period
+    return _coverage_faults(schedule, code) or _play(loads, stores)
 
 
 def _order(code: Code) -> list[int]:

@@ -4,11 +4,17 @@ from collections.abc import Sequence
 
 from esrl.hw.engines.schedule.banking import waiting_writes
 from esrl.hw.engines.schedule.bypass import BypassPlan, plan_bypass
-from esrl.hw.engines.schedule.checker import bypass_faults, port_faults, schedule_faults
+from esrl.hw.engines.schedule.checker import (
+    bypass_faults,
+    port_faults,
+    schedule_faults,
+    word_faults,
+)
 from esrl.hw.engines.schedule.compiler import compile_schedule
 from esrl.hw.engines.schedule.in_order import compile_in_order
 from esrl.hw.engines.schedule.schedule import Schedule
 from esrl.hw.engines.schedule.sharing import shared
+from esrl.hw.engines.schedule.sums import compile_compound
 from esrl.hw.settings.pipeline import Pipeline
 from esrl.model.codes.code import Code
 
@@ -18,7 +24,9 @@ _shared: dict[tuple, list[Schedule]] = {}
 
 
 def structure(code: Code) -> tuple:
-    """All that a schedule depends on. Codes that differ in shifts alone share their programs."""
+    """All that a schedule depends on. Plain codes that differ in shifts alone share a program."""
+    if code.compound:
+        return code.edges.tobytes(), code.lifting_size, code.accumulator, code.plan
     graph = (edges[name] for edges in (code.edges, code.tail_edges) for name in _GRAPH)
     return *(field.tobytes() for field in graph), code.plan
 
@@ -29,6 +37,16 @@ def proven_schedule(code: Code, pipeline: Pipeline, in_order: bool = False) -> S
     if key not in _schedules:
         schedule = (compile_in_order if in_order else compile_schedule)(code, pipeline)
         _require_none(schedule_faults(schedule, code, pipeline), "schedule", code)
+        _schedules[key] = schedule
+    return _schedules[key]
+
+
+def proven_compound(code: Code, fold: int, pipeline: Pipeline) -> Schedule:
+    """That of a compound code, which the checker has played word by word."""
+    key = structure(code), pipeline, fold
+    if key not in _schedules:
+        schedule = compile_compound(code, fold, pipeline)
+        _require_none(word_faults(schedule, schedule.runs, fold, code, pipeline), "schedule", code)
         _schedules[key] = schedule
     return _schedules[key]
 

@@ -6,6 +6,7 @@ from itertools import accumulate, groupby, pairwise
 from typing import Generic, NamedTuple, TypeVar
 
 from esrl.hw.engines.schedule.schedule import Schedule, scheduled_passes
+from esrl.hw.engines.schedule.sums import CompoundSchedule, SumRead
 from esrl.model.codes.code import Code
 
 _Item = TypeVar("_Item", bound=Hashable)
@@ -18,7 +19,7 @@ class EdgeRead(NamedTuple):
     first: bool
 
 
-Read = tuple[EdgeRead | None, EdgeRead | None]
+Read = tuple[EdgeRead | SumRead | None, EdgeRead | None]
 """What a slot reads in the batches, and in the tails."""
 
 
@@ -33,6 +34,11 @@ class Visit(NamedTuple):
 def visits(code: Code, schedule: Schedule, marked: bool = True) -> list[Visit]:
     """Unless they are ``marked``, no read counts as a first one."""
     steps = [step for steps in scheduled_passes(code.plan) for step in steps]
+    if isinstance(schedule, CompoundSchedule):
+        return [
+            Visit(tuple((read, None) for read in reads), scale, False)
+            for reads, (_, scale) in zip(schedule.reads, steps, strict=True)
+        ]
     halves = code.edges["column"].tolist(), code.tail_edges["column"].tolist()
     met: set[tuple[int, int]] = set()
 
@@ -82,7 +88,8 @@ class Step(NamedTuple):
     """A visit: ``slots`` reads from ``reads`` on, and stalls up to ``cycles`` in all.
 
     Unless it is written in order, ``writes`` points to the order in which its slots are, and
-    ``rhythm`` to the ``source`` of each of its cycles; see `entries.rhythm_entry`.
+    ``rhythm`` to the ``source`` of each of its cycles; see `entries.rhythm_entry`. In a compound
+    code, a ``pause`` of so many cycles stands between its runs.
     """
 
     reads: int
@@ -92,6 +99,7 @@ class Step(NamedTuple):
     repeat: bool
     writes: int = 0
     rhythm: int = 0
+    pause: int = 0
 
 
 class SteppedProgram:
@@ -115,6 +123,9 @@ class SteppedProgram:
             Step(self.reads.start(reads), len(reads), end - start, scale, repeat)
             for (reads, scale, repeat), (start, end) in zip(layers, spans, strict=True)
         ]
+        if isinstance(schedule, CompoundSchedule):
+            runs = zip(steps, schedule.runs, strict=True)
+            steps = [step._replace(pause=cycles - step.slots) for step, cycles in runs]
         if not self.in_order:
             sources, orders = _writes(schedule, starts)
             steps = [

@@ -16,11 +16,12 @@ from esrl.hw.engines.streams.admission import ADMISSION_LATENCY, Admission
 from esrl.hw.engines.streams.folder import Folder
 from esrl.hw.engines.streams.harq import COMBINER_LATENCY, Combiner, process_columns
 from esrl.hw.engines.streams.load_walk import LoadWalk
+from esrl.hw.engines.streams.parity_folder import ParityFolder
 from esrl.hw.protocol.interface import Error
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.ports import add_part
 from esrl.hw.rtl.streams import DESCRIPTOR, STATUS, BeatFormat, Framer
-from esrl.hw.rtl.wires import delayed, mask, or_tree, state
+from esrl.hw.rtl.wires import delayed, mask, named, or_tree, state
 
 _TAKE_DESCRIPTOR = _ADMIT = _GATHER = 1
 # Cycles from a frame's first offer to an idle loader until it asks for the banks.
@@ -38,6 +39,11 @@ class _Intake(NamedTuple):
     word: Value  # with this number,
     values: Value  # and has these values a cycle later.
     done: Value  # It is the column's last.
+
+
+def _intake_of(folder: Folder | ParityFolder) -> _Intake:
+    takes = folder.gathering & folder.ends_beat
+    return _Intake(takes, folder.gathering, folder.storing, folder.word, folder.values, folder.done)
 
 
 class Loader(wiring.Component):
@@ -128,19 +134,30 @@ class Loader(wiring.Component):
     def _fold(
         self, m: Module, framer: Framer, walk: LoadWalk, frame: View, walking: Value
     ) -> _Intake:
-        folder = add_part(
-            m,
-            "folder",
-            Folder(self.geometry, self.library),
-            folding=frame.folding,
-            collect=walking,
-            sent=walk.sent,
-            offered=self.s_axis.tvalid | framer.ended,
-            beat=mask(self.s_axis.tdata[: framer.beats.beat_bits], ~framer.ended),
-        )
-        takes = folder.gathering & folder.ends_beat
+        geometry, code = self.geometry, frame.code
+        beat = mask(self.s_axis.tdata[: framer.beats.beat_bits], ~framer.ended)
+        stream = {
+            "folding": frame.folding,
+            "offered": self.s_axis.tvalid | framer.ended,
+            "beat": named(m, "beat", beat),
+        }
+        in_parity = Const(0)
+        if geometry.accumulators:
+            in_parity = named(m, "in_parity", code.accumulator & (walk.column >= code.info_columns))
+        folder = Folder(geometry, self.library)
+        add_part(m, "folder", folder, collect=walking & ~in_parity, sent=walk.sent, **stream)
+        if not geometry.accumulators:
+            return _intake_of(folder)
+        parity = ParityFolder(geometry, self.library)
+        sizes = {"lifting_size": frame.lifting_size, "last_row": walk.last_row}
+        add_part(m, "parity_folder", parity, collect=walking & in_parity, **sizes, **stream)
+        both = zip(_Intake._fields, _intake_of(parity), _intake_of(folder), strict=True)
+        was_parity = delayed(m, "was_parity", in_parity)
         return _Intake(
-            takes, folder.gathering, folder.storing, folder.word, folder.values, folder.done
+            *(
+                named(m, f"folded_{name}", Mux(was_parity if name == "values" else in_parity, a, b))
+                for name, a, b in both
+            )
         )
 
     def _control(

@@ -97,8 +97,9 @@ def check_link(design: "Design") -> None:
         "soft_output = false: it checks the CRC on decisions": not design.soft_output,
         "harq_processes = 0: its soft bits live outside": not design.harq_processes,
     }
-    for need in (need for need, met in needs.items() if not met):
-        raise EsrlError(f"nr_link needs {need}")
+    for need, met in needs.items():
+        if not met:
+            raise EsrlError(f"nr_link needs {need}")
     for code in design.codes:
         size = code.lifting_size
         if size not in LIFTING_SIZES or not _same(code, nr_code(base_graph(code), size)):

@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from esrl.hw.dma.packets import BAD_PACKET, INTERRUPT_CAUSES, INTERRUPTS, STATUS_BYTES
 from esrl.hw.nr.common.interface import BlockDescriptor, BlockStatus
@@ -79,11 +81,13 @@ class HostScenario(BusScript, BlockScenario):
         uses_memory = not self.encodes and (asked.keep or asked.held_rows)
         if isinstance(block, CodeBlock) and uses_memory and asked.address % self.lanes:
             block = Error.BAD_FIELD
-        if len(seen) < self.head_bytes or not isinstance(block, CodeBlock):
-            error = BAD_PACKET if len(seen) < self.head_bytes else block
-            answer, reply = BlockAnswer(BlockStatus(tag=asked.tag, error=error), [0]), b""
-        else:
+        if len(seen) >= self.head_bytes and isinstance(block, CodeBlock):
             answer, reply = self._answer(asked, block, body, bool(gaps))
+        else:
+            error = (
+                block if len(seen) >= self.head_bytes and isinstance(block, Error) else BAD_PACKET
+            )
+            answer, reply = BlockAnswer(BlockStatus(tag=asked.tag, error=error), [0]), b""
         self._bodies.append(reply)
         moved = (len(packet) * (8 if self.encodes else 1) + len(reply)) // min(
             self.width, self.lanes
@@ -96,7 +100,7 @@ class HostScenario(BusScript, BlockScenario):
         self, asked: HostDescriptor, block: CodeBlock, body: bytes, has_gap: bool
     ) -> tuple[BlockAnswer, bytes]:
         """Of a block that is not refused: its answer, and the bytes before the status."""
-        values = np.frombuffer(body, np.int8)
+        values: NDArray[Any] = np.frombuffer(body, np.int8)
         if self.encodes:
             values = np.unpackbits(values.view(np.uint8))
         count = block.payload_bits if self.encodes else block.coded_bits

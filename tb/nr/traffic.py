@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from esrl.hw.nr.common.interface import BlockDescriptor, code_numbers
 from esrl.model.transport.chain import encode_blocks
-from esrl.model.transport.crc import BLOCK_CRCS, CRC16
+from esrl.model.transport.crc import BLOCK_CRCS, CRC16, Crc
 from esrl.model.transport.rate_matching import MODULATION_ORDERS, CodeBlock
 from esrl.model.transport.segmentation import shared_code
 from esrl.model.transport.soft_bits import SOFT_BITS
@@ -22,7 +22,7 @@ class BlockTraffic:
     def __init__(self, scenario: BlockScenario, seed: int) -> None:
         self.scenario, self.rng = scenario, np.random.default_rng(seed)
         self.lanes = scenario.design.beat_lanes
-        self.crcs = BLOCK_CRCS[:-1]
+        self.crcs: tuple[Crc, ...] = BLOCK_CRCS[:-1]
         self.kinds = sorted(code_numbers(scenario.design.codes), key=lambda kind: kind[::-1])
 
     def _choose(self, *options: Any) -> Any:

@@ -20,13 +20,13 @@ from esrl.model.support.errors import EsrlError
 from esrl.model.support.progress import Progress, no_progress
 from esrl.model.transport.chain import Received, Receiver
 from esrl.model.transport.rate_matching import Transmission, code_blocks
-from esrl.model.transport.segmentation import TransportFormat, check_count
+from esrl.model.transport.segmentation import BlockFormat, check_count
 from esrl.model.transport.soft_bits import SOFT_BITS, SOFT_MAX
 from esrl.tb.checking.cosim import cosimulate
 from esrl.tb.nr.oracle import BlockAnswer, describe, packed, unpacked
 from esrl.tb.nr.scenario import BlockScenario
 
-Job = tuple[TransportFormat, Transmission, NDArray[Any]]
+Job = tuple[BlockFormat, Transmission, NDArray[Any]]
 """A transport block's A bits, or the G LLRs of one transmission."""
 
 
@@ -47,7 +47,7 @@ class SimulatedLink:
         self.progress("Generating the Verilog", None)
         return build_nr_receiver(build_decoder(self.design))
 
-    def check(self, form: TransportFormat, sent: Transmission) -> None:
+    def check(self, form: BlockFormat, sent: Transmission) -> None:
         """Refuse what the design cannot take."""
         if (form.base_graph, form.lifting_size) not in code_numbers(self.design.codes):
             raise EsrlError(f"these blocks need {form.code.name}, which {self.design.name} lacks")
@@ -101,14 +101,14 @@ class SimulatedLink:
             self._joined(form, [next(answers) for _ in range(form.blocks)]) for form, *_ in jobs
         ]
 
-    def _gain(self, form: TransportFormat, sent: Transmission, llrs: NDArray[Any]) -> float:
+    def _gain(self, form: BlockFormat, sent: Transmission, llrs: NDArray[Any]) -> float:
         """What brings the sums over repeated bits to the decoder's level."""
         receiver, code = Receiver(form), form.code.pruned(code_blocks(form, sent)[-1].rows)
         receiver.combine(llrs, sent)
         sums = np.ascontiguousarray(receiver.llrs[:, 2 * form.lifting_size : code.code_bits])
         return float(np.median(find_levels(sums, code.rate).gains(self.design.fixed_point)))
 
-    def _joined(self, form: TransportFormat, answers: list[BlockAnswer]) -> Received:
+    def _joined(self, form: BlockFormat, answers: list[BlockAnswer]) -> Received:
         count = form.block_bits - form.block_crc.length
         payloads = np.array([unpacked(a.beats, count, self.lanes) for a in answers], np.uint8)
         bits, holds = form.join(form.block_crc.attach(payloads))

@@ -100,6 +100,43 @@ def test_the_encoder_of_all_twelve_wifi_codes_gives_the_public_codewords(shared)
         assert np.array_equal(seen, word)
 
 
+def public_matrices(shared):
+    """By the name of our code, the parity-check matrix that others publish for it."""
+    files = {
+        "ccsds-tc-128": "matrices/CCSDS_64_128.alist",
+        "ccsds-ar4ja-1024-r12": "standards/ar4ja_1_2_1024.alist",
+        "wifi-648-r56": "matrices/WIFI_540_648.alist",
+        "dvbs2-64800-r12": "standards/DVB-S2_64800x32400.alist.gz",
+    }
+    matrices = {
+        name: load_code(shared / file).parity_check_matrix() for name, file in files.items()
+    }
+    pairs = np.loadtxt(shared / "standards/nearEarthParity.txt", int, delimiter=",")
+    circulants = [sum(np.roll(np.eye(511, dtype=np.uint8), s, 1) for s in pair) for pair in pairs]
+    return matrices | {"ccsds-c2-8176-7154": np.block([circulants[:16], circulants[16:]])}
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*bits are not sent")
+def test_the_verilog_sends_words_that_satisfy_the_public_matrices(shared):
+    matrices, rng = public_matrices(shared), np.random.default_rng(0)
+    # With no column punctured, the whole of AR4JA's word can be seen.
+    codes = tuple(replace(load_code(name), punctured=()) for name in matrices)
+    design = Design(name="public", codes=codes, programmable=True, lanes=45, stream_lanes=8)
+    core, oracle = build_encoder(design), EncoderOracle(design)
+    scenario, messages = Scenario(core.architecture, EncoderOracle), []
+    for number, code in enumerate(codes):
+        asked = Descriptor(code=number, rows=code.rows)
+        messages.append(rng.integers(2, size=code.info_bits))
+        scenario.send_beats(asked, oracle.message_beats(asked, messages[-1]))
+    outcome = cosimulate(core, scenario, optimise=False)
+    assert outcome.mismatches == []
+    for number, (matrix, message) in enumerate(zip(matrices.values(), messages, strict=True)):
+        word = oracle.sent_values(scenario.frames[number].descriptor, outcome.seen[number].beats)
+        assert np.array_equal(word[: len(message)], message)
+        assert not (matrix @ word % 2).any()
+
+
 def test_a_harq_exchange_runs_from_encoder_verilog_through_noise_to_decoder_verilog():
     """Process 0 fails at rate 0.87 and gets two increments, while process 1 does the same."""
     code, size = load_code("esrl-z39"), 39

@@ -22,7 +22,7 @@ _FIXED_CYCLES = 16
 
 
 class Run(NamedTuple):
-    """Neighbouring bits, up to bit ``index`` of ``column``, that are all in a stream or all not.
+    """Neighbouring bits, up to bit ``stop`` of ``column``, that are all in a stream or all not.
 
     Attributes:
         closes: It holds the last streamed bit of the column in which it stops.
@@ -30,7 +30,7 @@ class Run(NamedTuple):
     """
 
     column: int
-    index: int
+    stop: int
     streamed: bool
     closes: bool
     last: bool

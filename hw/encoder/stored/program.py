@@ -146,7 +146,7 @@ def _solve_by_rows(writer: _Writer) -> bool:
 
 def _peeled(rows: Sequence[Form], unknown: set[int]) -> list[tuple[int, int]]:
     """(row, column) for each unknown column that a row gives once those before it are known."""
-    unknown, found = set(unknown), []
+    unknown, found = set(unknown), list[tuple[int, int]]()
     while True:
         before = len(found)
         for number, row in enumerate(rows):
@@ -234,7 +234,7 @@ def _solve_singular(writer: _Writer) -> NDArray[np.bool_]:
     ]
     checks += [(columns, None) for columns in code.subcode]
     if not _solve_even(writer, others):
-        generator = unit_words([column * size for column in known]) if known else []
+        generator: Any = unit_words([column * size for column in known]) if known else []
         for column in others:
             polys = (_generating(word[column]) for word in generator)
             writer.add(dict(zip(known, polys, strict=True)), column)

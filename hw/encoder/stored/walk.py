@@ -54,7 +54,7 @@ class StreamWalk(wiring.Component):
         run = self._run(m, ends_run)
         streamed = named(m, "in_stream", run.streamed & (loading | (column >= self.first_sent)))
         in_last_column = named(m, "in_last_column", column == run.column)
-        left = named(m, "left", Mux(in_last_column, run.index, frame.size) - index, layout.size)
+        left = named(m, "left", Mux(in_last_column, run.stop, frame.size) - index, layout.size)
         in_beat = lanes - used
         in_word = named(m, "in_word", layout.width - index[: layout.offset_bits], len(piece.stop))
         taken_in = Mux(streamed & (in_beat < in_word), in_beat, in_word)
@@ -63,7 +63,7 @@ class StreamWalk(wiring.Component):
         to_end = named(m, "to_end", (left <= room) | ~(loading | streamed | across))
         ends_column = named(m, "ends_column", to_end & ~in_last_column)
         next_column = named(m, "next_column", column + 1, layout.column)
-        stops_with_column = (next_column == run.column) & (run.index == 0)
+        stops_with_column = (next_column == run.column) & (run.stop == 0)
         m.d.comb += [
             ends_run.eq(to_end & (in_last_column | stops_with_column)),
             self.count.eq(Mux(to_end, left, room)),
@@ -93,7 +93,7 @@ class StreamWalk(wiring.Component):
     def _run(self, m: Module, ends_run: Value) -> Any:
         """The present run. Each code has a list for its message, and one for its codeword."""
         layout, flags = self.layout, dict.fromkeys(("streamed", "closes", "last"), 1)
-        shape = StructLayout({"column": layout.column, "index": layout.index, **flags})
+        shape = StructLayout({"column": layout.column, "stop": layout.index, **flags})
         lists = [
             runs(streamed, code.lifting_size)
             for code, program in zip(layout.codes, layout.programs, strict=True)

@@ -57,7 +57,7 @@ def axi(data_bytes: int) -> wiring.Signature:
         "b": {"id": 1, "resp": 2},
         "r": {"id": 1, "data": 8 * data_bytes, "resp": 2, "last": 1},
     }
-    members = {}
+    members: dict[str, wiring.Member] = {}
     for channels, forth, back in ((requests, Out, In), (replies, In, Out)):
         for channel, fields in channels.items():
             members |= {channel + name: forth(bits) for name, bits in fields.items()}

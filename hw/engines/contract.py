@@ -156,6 +156,13 @@ class EnginesContract(Contract):
     def encoder_sizes(self, code: Code) -> list[int]:
         return encoder_sizes(self.design, code)
 
+    @property
+    def checks_core_rows(self) -> bool:
+        """The tables of a released core have no room for a rate that its design leaves out."""
+        design = self.design
+        has_them = all(code.min_rows in design.row_counts(code) for code in design.codes)
+        return has_them or design.folded or not design.loadable
+
     def stop_rule(self, early_stop: bool, syndrome: bool) -> str:
         return STOP_BY_BITS[bool(early_stop), bool(syndrome)]
 

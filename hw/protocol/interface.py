@@ -1,7 +1,7 @@
 """What travels in ``tuser``: the frame descriptor and the status word. Every core has the same."""
 
 import enum
-from dataclasses import dataclass, field, fields
+from dataclasses import Field, dataclass, field, fields
 from functools import cache
 from typing import Any, Self
 
@@ -40,9 +40,13 @@ class Word:
     """Fields packed from bit 0 upward, in the order in which they are declared."""
 
     @classmethod
+    def _stored(cls) -> list[Field[int]]:
+        return [item for item in fields(cls) if item.metadata["width"]]
+
+    @classmethod
     @cache
     def widths(cls) -> dict[str, int]:
-        return {item.name: item.metadata["width"] for item in fields(cls)}
+        return {item.name: item.metadata["width"] for item in cls._stored()}
 
     @classmethod
     @cache
@@ -52,7 +56,7 @@ class Word:
 
     @classmethod
     def meanings(cls) -> dict[str, str]:
-        return {item.name: item.metadata["meaning"] for item in fields(cls)}
+        return {item.name: item.metadata["meaning"] for item in cls._stored()}
 
     @classmethod
     def unpack(cls, word: int) -> Self:
@@ -78,7 +82,8 @@ class Descriptor(Word):
     early_stop: int = bit_field(1, "Stop after a quiet iteration; with `syndrome`, at a codeword.")
     combine: int = bit_field(1, "Add to what the process holds.")
     syndrome: int = bit_field(1, "Set `satisfied`, and stop early, by an exact check of all rows.")
-    reserved: int = bit_field(1, "Set to 0.")
+    core_syndrome: int = bit_field(1, "As `syndrome`, over the rows of the highest rate alone.")
+    reserved: int = bit_field(0, "No bit is left.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,7 +92,7 @@ class Status(Word):
 
     tag: int = bit_field(8, "The descriptor's tag.")
     iterations: int = bit_field(16, "Iterations used, summed over the windows.")
-    satisfied: int = bit_field(1, "The decisions are a codeword, and there is no error.")
+    satisfied: int = bit_field(1, "The decisions meet the frame's check, and there is no error.")
     error: int = bit_field(4, "0, or an error code.")
     reserved: int = bit_field(3, "0.")
 
@@ -103,4 +108,11 @@ STOP_BY_BITS = {
 
 def stop_bits(stop: str) -> tuple[bool, bool]:
     """The descriptor's ``early_stop`` and ``syndrome`` for a stop rule of the model."""
-    return next(bits for bits, rule in STOP_BY_BITS.items() if rule == stop)
+    return next(bits for bits, rule in STOP_BY_BITS.items() if rule == stop.removeprefix("core-"))
+
+
+def stop_fields(stop: str) -> dict[str, bool]:
+    """All the descriptor's bits for a stop rule, by name."""
+    early_stop, syndrome = stop_bits(stop)
+    core = stop.startswith("core-")
+    return {"early_stop": early_stop, "syndrome": syndrome and not core, "core_syndrome": core}

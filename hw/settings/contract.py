@@ -70,6 +70,11 @@ class Contract(ABC):
         return [code.lifting_size]
 
     @property
+    def checks_core_rows(self) -> bool:
+        """Whether ``core_syndrome`` narrows the check. If not, it does what ``syndrome`` does."""
+        return False
+
+    @property
     def fixed_fields(self) -> dict[str, int]:
         """Fields of the descriptor that a frame cannot choose, and their value."""
         return {}

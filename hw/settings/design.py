@@ -250,14 +250,21 @@ class Design:
         return [rows for rows in code.row_counts if self.rows is None or rows in self.rows]
 
     def settings(
-        self, iterations: int | None = None, early_stop: bool = False, syndrome: bool = False
+        self,
+        iterations: int | None = None,
+        early_stop: bool = False,
+        syndrome: bool = False,
+        core_syndrome: bool = False,
     ) -> DecoderSettings:
         """The model decoder that this core equals bit for bit."""
+        stop = self.contract.stop_rule(early_stop, syndrome or core_syndrome)
+        if core_syndrome and self.contract.checks_core_rows:
+            stop = f"core-{stop}"
         return DecoderSettings(
             iterations=iterations or self.iterations,
             window=self.window,
             step=self.step,
-            stop=self.contract.stop_rule(early_stop, syndrome),
+            stop=stop,
             fixed_point=self.fixed_point,
             check_rule=self.check_rule,
             lanes=self.lanes if self.compound else None,

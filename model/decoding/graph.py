@@ -53,6 +53,7 @@ class Graph(NamedTuple):
     rows: int
     positions: int
     stop: int
+    checked: NDArray[np.int64]  # The layers whose syndrome the stop rule looks at.
 
 
 class Workspace(NamedTuple):

@@ -30,7 +30,9 @@ from esrl.model.decoding.vectors import (
     where,
 )
 
-_NEVER, _QUIET, _SYNDROME, _CHECKED = range(len(STOP_RULES))
+_NEVER, _QUIET, _SYNDROME, _CHECKED = map(
+    STOP_RULES.index, ("never", "quiet", "syndrome", "checked")
+)
 
 
 @inline
@@ -88,9 +90,9 @@ def _holding(
     window: Any,
     frames: int,
 ) -> int:
-    """Those of ``frames`` that satisfy every check of the window."""
+    """Those of ``frames`` that satisfy the window's checks in the ``checked`` layers."""
     keep_loops()
-    for layer in range(graph.rows):
+    for layer in graph.checked:
         for position in range(window[0], window[1]):
             if not frames:
                 return 0

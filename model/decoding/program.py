@@ -80,7 +80,8 @@ class Program:
             windows=np.array(_windows(code, self._settings), np.int64) * words,
             rows=int(code.rows),
             positions=int(positions),
-            stop=STOP_RULES.index(self._settings.stop),
+            stop=STOP_RULES.index(self._settings.stop.removeprefix("core-")),
+            checked=np.flatnonzero(np.less(plan.order, self._settings.checked_rows(code))),
         )
 
     def _values(self, count: int) -> NDArray[Any]:

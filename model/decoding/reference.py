@@ -68,9 +68,10 @@ class _Frame:
 
     def decode(self) -> tuple[NDArray[Any], int, bool]:
         code, settings = self.code, self.settings
+        checked_rows, stop = range(settings.checked_rows(code)), settings.stop.removeprefix("core-")
         iterations, satisfied = 0, True
         for window in settings.windows(code):
-            rows = range(window.start * code.rows, window.stop * code.rows)
+            rows = [at * code.rows + row for at, row in product(window, checked_rows)]
             behind = min(window.start, code.coupling_length) * code.columns * code.lifting_size
             for iteration in range(settings.iterations):
                 iterations += 1
@@ -78,9 +79,9 @@ class _Frame:
                 # A flip in a batch behind the window may break a check that has left it.
                 satisfied &= not flipped[:behind].any()
                 settled = held and not flipped.any()
-                if settings.stop in ("syndrome", "checked"):
+                if stop in ("syndrome", "checked"):
                     settled = all(self.holds(row, slice(None)) for row in rows)
-                if settled and settings.stop in ("quiet", "syndrome"):
+                if settled and stop in ("quiet", "syndrome"):
                     break
             satisfied &= settled
         return self.posterior, iterations, satisfied

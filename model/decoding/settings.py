@@ -15,7 +15,8 @@ from esrl.model.support.arguments import Derived, make_typed
 from esrl.model.support.errors import EsrlError, EsrlWarning
 
 ALGORITHMS = ("fixed", "nms", "sp")
-STOP_RULES = ("never", "quiet", "syndrome", "checked")
+# Each of the last two is the rule of the same name, over the rows of the highest rate alone.
+STOP_RULES = ("never", "quiet", "syndrome", "checked", "core-syndrome", "core-checked")
 SCHEDULES = ("layered", "flooding")
 MAX_ITERATIONS = 10_000
 
@@ -109,7 +110,8 @@ class DecoderSettings:
         stop: When a window ends early. ``quiet``, the hardware's rule: after an iteration in
             which every check held as it was read and no sign changed. ``syndrome``: as soon as
             every check holds after an iteration. ``never``; or ``checked``, which is never, but
-            sets the parity flag by the syndrome after the last iteration.
+            sets the parity flag by the syndrome after the last iteration. ``core-syndrome`` and
+            ``core-checked`` look only at the rows of the code's highest rate.
         scale: One scale, up to 1, in place of those of the code's layer plan.
         natural_order: Take the rows first to last, in place of the plan's order.
         fixed_point: The word lengths, for ``fixed`` alone.
@@ -226,6 +228,10 @@ class DecoderSettings:
             return plan
         return LayerPlan(plan.order, (round(self.scale * SCALE_UNIT),) * code.rows)
 
+    def checked_rows(self, code: Code) -> int:
+        """The rows that the stop rule's syndrome has."""
+        return code.min_rows if self.stop.startswith("core-") else code.rows
+
     def windows(self, code: Code) -> list[range]:
         """The check positions of each window in turn."""
         if self.window is None or self.step is None:
@@ -238,7 +244,8 @@ class DecoderSettings:
 class Decoded:
     """Per frame: (code_bits) posteriors, iterations summed over windows, and the parity flag.
 
-    ``satisfied`` is never set for a word that is no codeword.
+    ``satisfied`` is never set for a word that is no codeword. Under the two ``core`` stop rules,
+    that is said of the word's part which the highest rate has.
     """
 
     posteriors: NDArray[Any]

@@ -146,9 +146,10 @@ class Oracle:
         if design.harq_processes:
             self._combine(asked, code, channel, sound=not error)
 
-        settings = self._settings(asked.iterations, bool(asked.early_stop), bool(asked.syndrome))
+        bits = asked.early_stop, asked.syndrome, asked.core_syndrome
+        settings = self._settings(asked.iterations, *map(bool, bits))
         # Each iteration may be followed by a pass that checks its syndrome.
-        passes = asked.iterations * len(settings.windows(code)) * (1 + asked.syndrome)
+        passes = asked.iterations * len(settings.windows(code)) * (2 if any(bits[1:]) else 1)
         answer = _Decoding(code, passes, self._decode)
         kind = code, settings, output_columns(loaded)
         self._waiting[kind].append((answer, asked.tag, error, channel))

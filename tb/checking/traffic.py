@@ -86,8 +86,11 @@ class Traffic:
             "lifting_size": self._choose([0, *sizes]),
             "process": self._choose(range(design.harq_processes or 1)),
             "early_stop": self._choose([0, 1]),
-            "syndrome": self._choose([0, 0, 1]),
         }
+        # One draw for both bits: neither, all rows, the core rows, or both.
+        chosen["core_syndrome"], chosen["syndrome"] = divmod(self._choose([0] * 6 + [1, 2, 3]), 2)
+        if "syndrome" in fields:
+            chosen["core_syndrome"] = 0
         # A frame of no iterations is meant to be refused, and so stays as it is.
         fixed = design.fixed_fields if fields.get("iterations") != 0 else {}
         return Descriptor(**chosen | fields | fixed)

@@ -156,15 +156,20 @@ def _descriptor_rules(design: Design, kind: Kind) -> str:
     def field(name: str) -> str:
         return f"get(packet, DESCRIPTOR_BYTES, descriptor_{name})"
 
-    rules = [design.settings(1, *bits).stop for bits in product((False, True), repeat=2)]
+    bits = [
+        bit for bit in ("early_stop", "syndrome", "core_syndrome") if bit in kind.words[0].widths()
+    ]
+    rules = [design.settings(1, *each).stop for each in product((False, True), repeat=len(bits))]
+    number = "\n                 + ".join(
+        f"{1 << at} * {field(b)}" for at, b in enumerate(bits[::-1])
+    )
     text = f"""\
 enum stop {braced(*map(name, STOP_RULES))};
 
 static enum stop stop_rule(const uint8_t *packet)
 {{
     static const enum stop rules[] = {braced(*map(name, rules))};
-    return rules[2 * {field("early_stop")}
-                 + {field("syndrome")}];
+    return rules[{number}];
 }}
 """
     if kind.blocks:

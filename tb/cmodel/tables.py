@@ -87,6 +87,7 @@ class Tables:
             code.lifting_size,
             code.coupling_width,
             code.coupling_length,
+            code.min_rows,
             code.columns - code.rows,
             output_columns(code),
             self._matrix(code.edges, counts[-1]),

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from esrl.hw.protocol.interface import Descriptor, stop_bits
+from esrl.hw.protocol.interface import Descriptor, stop_fields
 from esrl.hw.seam.architecture import Timeline, steady_interval
 from esrl.hw.seam.core import Core
 from esrl.model.codes.code import Code
@@ -172,8 +172,7 @@ def _add_misuse(traffic: Traffic) -> None:
 
 def _add_replay(scenario: Scenario, traffic: Traffic, replay: FailingFrames) -> None:
     design, settings = scenario.design, replay.settings
-    early_stop, syndrome = stop_bits(settings.stop)
-    ours = design.settings(settings.iterations, early_stop, syndrome)
+    ours = design.settings(settings.iterations, **stop_fields(settings.stop))
     ours = replace(ours, fixed_point=replace(ours.fixed_point, symbol_level=None))
     theirs = replace(settings, fixed_point=replace(settings.fixed_point, symbol_level=None))
     for name, value in vars(theirs).items():
@@ -189,8 +188,7 @@ def _add_replay(scenario: Scenario, traffic: Traffic, replay: FailingFrames) -> 
             length=replay.code.coupling_length,
             lifting_size=min(replay.code.lifting_size, 4095),
             iterations=settings.iterations,
-            early_stop=int(early_stop),
-            syndrome=int(syndrome),
+            **stop_fields(settings.stop),
         )
         taken = not scenario.oracle.refusal(asked)
         if taken and scenario.code(asked).fingerprint == replay.code.fingerprint:

@@ -38,7 +38,10 @@ Window = Annotated[int | None, _decoder("Check positions in a window; all by def
 Step = Annotated[int | None, _decoder("Positions that the window slides by.")]
 Stop = Annotated[
     str | None,
-    _decoder("Early stop: quiet, syndrome, checked or never; quiet, or an unrolled design's own."),
+    _decoder(
+        "Early stop: quiet, syndrome, core-syndrome, checked, core-checked or never; quiet, or an "
+        "unrolled design's own."
+    ),
 ]
 Schedule = Annotated[str, _decoder("layered, as every core is, or flooding.")]
 Scale = Annotated[float | None, _decoder("One min-sum scale in place of the code's own.")]

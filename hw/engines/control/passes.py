@@ -23,7 +23,9 @@ class PassCounter(wiring.Component):
             this one.
         program: Where the running job's program starts.
         wraps: That first program can follow the running pass without a gap.
-        check_due: The next pass of the window is a checking one, which runs the first program.
+        check_due: The next pass of the window is a checking one, which runs the first program,
+            or that of the core rows.
+        check_waits: That program does not hold the running pass's last writes.
         address, context: For the fetcher.
         first_cycle, last_cycle: The address is the program's first, or its last.
         drained: It holds the last write of the pass before.
@@ -51,7 +53,8 @@ class PassCounter(wiring.Component):
                 "address": Out(address),
                 "context": Out(words.context(geometry)),
                 **dict.fromkeys(
-                    ("first_cycle", "last_cycle", "drained", "wraps", "check_due"), Out(1)
+                    ("first_cycle", "last_cycle", "drained", "wraps", "check_due", "check_waits"),
+                    Out(1),
                 ),
                 "running": Out(PASS),
                 "iterations": Out(STATUS["iterations"].shape),
@@ -82,7 +85,16 @@ class PassCounter(wiring.Component):
         with m.If(delayed(m, "iterated", iterates)):
             m.d.sync += total.eq(Mux(first_pass & job.first_window, 1, total + 1))
         with m.If(self.start):
-            kept = "rate", "edges", "early_stop", "syndrome", "first_window", "tails"
+            kept = (
+                "rate",
+                "edges",
+                "early_stop",
+                "syndrome",
+                "first_window",
+                "tails",
+                "checks_core",
+                "core",
+            )
             m.d.sync += [page.eq(self.page), *(job[name].eq(offered[name]) for name in kept)]
             for name in ("batches", "lifting_size", "folding", "last_window"):
                 m.d.sync += job.result[name].eq(offered.result[name])
@@ -91,6 +103,7 @@ class PassCounter(wiring.Component):
         m.d.comb += [
             self.program.eq(job.rate.program),
             self.check_due.eq(unchecked & (job.early_stop | last_iteration)),
+            self.check_waits.eq(~self.wraps | job.checks_core),
             self.iterations.eq(total),
             running.tag.eq(tag),
             running.page.eq(page),
@@ -113,10 +126,17 @@ class PassCounter(wiring.Component):
         first, offered = (
             layout(rate.as_value()[: layout.size]) for rate in (job.rate, self.offered.rate)
         )
-        present, following, drain = first, Mux(self.idle, offered, first), first.drain
+        following, drain = Mux(self.idle, offered, first), first.drain
         if geometry.sequenced:
-            present, drain = state(layout, "present"), state(len(drain), "drain")
             following = Mux(self.start, offered, self._next_pass(m, job, first))
+        to_core = named(
+            m, "to_core", self.new_pass & ~self.start & self.check_due & job.checks_core
+        )
+        following = Mux(to_core, job.core, following)
+        if not geometry.sequenced:
+            present = named(m, "present", Mux(checking & job.checks_core, job.core, first), layout)
+        else:
+            present, drain = state(layout, "present"), state(len(drain), "drain")
             with m.If(self.rewind):
                 # A checking pass leaves no writes, and the pass after it may be of any length.
                 m.d.sync += [present.eq(following), drain.eq(Mux(checking, 1, present.drain))]

@@ -25,7 +25,8 @@ class Sequencer(wiring.Component):
 
     For a frame that asks for its syndrome, a checking pass follows the last iteration, or each if
     the frame may stop early. It runs the first program without its writes, and is abandoned at the
-    first failed check if an iteration can follow.
+    first failed check if an iteration can follow. For the core rows' syndrome it runs the program
+    of the highest rate instead, once the pipeline has drained.
 
     Ports:
         job: A stream of the windows to decode.
@@ -181,7 +182,7 @@ class Sequencer(wiring.Component):
             m, "completed", waiting & monitor.complete & (monitor.complete_pass.tag == now.tag)
         )
         goes_on = ~now.final & (~now.early_stop | now.unproven | failing)
-        goes_on &= passes.wraps | ~passes.check_due
+        goes_on &= ~(passes.check_due & passes.check_waits)
         goes_on = named(m, "goes_on", goes_on)
         starts = named(m, "starts", self.job.ready & ~offered.result.refused)
         begins = named(m, "begins", ends & goes_on | completed & ~monitor.done | starts)

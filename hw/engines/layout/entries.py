@@ -109,6 +109,9 @@ def pass_entry(geometry: Geometry) -> StructLayout:
 def rate_entry(geometry: Geometry) -> StructLayout:
     """The `pass_entry` of one row count, and any ``later`` ones. A period of 0 marks an unsupported
     rate. ``last_scales`` count back from the last iteration.
+
+    The entry for no rows has the first pass of the highest rate, for ``core_syndrome``. Its period
+    stands in ``drain``, so that cores of every release refuse that rate.
     """
     later = ArrayLayout(pass_entry(geometry), geometry.passes - 1)
     return StructLayout(

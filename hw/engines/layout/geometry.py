@@ -25,6 +25,7 @@ from esrl.hw.rtl.streams import BeatFormat
 from esrl.hw.rtl.wires import index_shape
 from esrl.hw.settings.design import Design
 from esrl.model.codes.code import Code
+from esrl.model.codes.plan import LayerPlan
 
 
 def _most(buffers: Iterable[int | None]) -> int | None:
@@ -57,6 +58,8 @@ class Geometry:
         self.bypasses = BYPASS_REGISTERS if design.clock_gating and plain else 0
         members = [code.pruned(rows) for code in design.codes for rows in design.row_counts(code)]
         self._measure_codes(members)
+        if design.contract.checks_core_rows:
+            members += map(self.core_member, design.codes)
         self._measure_programs(list({structure(code): code for code in members}.values()))
         self._choose_shapes()
 
@@ -68,6 +71,15 @@ class Geometry:
         if code.compound:
             return proven_compound(code, self.design.fold(code.lifting_size), pipeline)
         return proven_schedule(code, pipeline, self.in_order)
+
+    def core_member(self, code: Code) -> Code:
+        """The code at its highest rate. Where frames cannot have that rate its program is only
+        read, and so gets a plain plan with a scale that the lanes have anyway."""
+        member = code.pruned(code.min_rows)
+        if member.rows in self.design.row_counts(code):
+            return member
+        plan = LayerPlan(tuple(range(member.rows)), (self.scales[0],) * member.rows)
+        return replace(member, plans={member.rows: plan})
 
     def _measure_codes(self, members: list[Code]) -> None:
         design = self.design

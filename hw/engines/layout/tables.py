@@ -69,14 +69,28 @@ def build_tables(
     design, tables = geometry.design, Tables()
     placed: dict[tuple, list[int]] = {}
     stepped = SteppedProgram(geometry.in_order)
+
+    def rate_of(member: Code) -> dict[str, Any]:
+        """Its entry of the rate table. Its program is added unless it is there."""
+        if design.loadable:
+            _check_fit(geometry, member)
+        if (key := structure(member)) not in placed:
+            if geometry.stepped:
+                placed[key] = stepped.add(member, geometry.schedule(member))
+            else:
+                placed[key] = _add_instructions(geometry, tables, member)
+        return _rate(geometry, member, placed[key])
+
     for code in design.codes if codes is None else codes:
         check_buildable(code)
         members = [code.pruned(r) for r in design.row_counts(code) if rows is None or r in rows]
         if not members:
             raise EsrlError(f"{design.name} supports none of the chosen rates of {code.name}")
-        if design.loadable:
-            for member in members:
-                _check_fit(geometry, member)
+        rates = {member.rows: rate_of(member) for member in members}
+        if design.contract.checks_core_rows:
+            core = rate_of(geometry.core_member(code))
+            rates[0] = {name: core[name] for name in ("program", "slots") if name in core}
+            rates[0]["drain"] = core["period"]
         bases = {}
         for half, edges in _halves(members[-1]).items():
             table = getattr(tables, f"{half}_edges")
@@ -101,15 +115,8 @@ def build_tables(
         if code.accumulator:
             entry["accumulator"] = 1
         tables.codes.append(_pack(entries.code_entry(geometry), entry))
-        tables.rates += [0] * (members[-1].rows + 1)
-        for member in members:
-            if (key := structure(member)) not in placed:
-                if geometry.stepped:
-                    placed[key] = stepped.add(member, geometry.schedule(member))
-                else:
-                    placed[key] = _add_instructions(geometry, tables, member)
-            rate = _rate(geometry, member, placed[key])
-            tables.rates[entry["rates"] + member.rows] = _pack(entries.rate_entry(geometry), rate)
+        layout = entries.rate_entry(geometry)
+        tables.rates += [_pack(layout, rates.get(n, {})) for n in range(members[-1].rows + 1)]
     if geometry.stepped:
         _pack_steps(geometry, tables, stepped)
     shapes = table_shapes(geometry)

@@ -19,13 +19,17 @@ CONVERGENCE = StructLayout(dict.fromkeys(("unsatisfied", "flipped", "flipped_beh
 
 
 def frame(geometry: Geometry) -> StructLayout:
-    """A descriptor with its defaults filled in. ``held_rows`` is 0 unless it is to be combined."""
+    """A descriptor with its defaults filled in. ``held_rows`` is 0 unless it is to be combined.
+
+    ``core`` is the program of the code's highest rate, with a period of 0 if the tables lack it.
+    """
     code = entries.code_entry(geometry)
     return StructLayout(
         {
             "error": STATUS["error"].shape,
             "code": code,
             "rate": entries.rate_entry(geometry),
+            "core": entries.pass_entry(geometry),
             "length": code["length"].shape,
             "lifting_size": geometry.lifting_size,
             "folding": geometry.folding.layout,
@@ -58,7 +62,8 @@ def result(geometry: Geometry) -> StructLayout:
 
 
 def job(geometry: Geometry) -> StructLayout:
-    """One window of a frame, loaded and ready to decode."""
+    """One window of a frame, loaded and ready to decode. If it ``checks_core``, its checking passes
+    run the program ``core`` in place of its own."""
     return StructLayout(
         {
             "result": result(geometry),
@@ -67,6 +72,8 @@ def job(geometry: Geometry) -> StructLayout:
             "iterations": DESCRIPTOR["iterations"].shape,
             "early_stop": 1,
             "syndrome": 1,
+            "checks_core": 1,
+            "core": entries.pass_entry(geometry),
             "first_window": 1,
             "tails": tails(geometry),
         }

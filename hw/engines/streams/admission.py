@@ -10,11 +10,12 @@ from esrl.hw.engines.layout.geometry import Geometry
 from esrl.hw.protocol.interface import Error
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.streams import DESCRIPTOR, first_error
-from esrl.hw.rtl.wires import delayed, named, pick, resized, state
+from esrl.hw.rtl.wires import delayed, mask, named, pick, resized, state
 
 # Cycles from a steady descriptor to a steady frame: the code table and a register, the rate table,
 # a register for each fault, and the frame's own.
 ADMISSION_LATENCY = 5
+_RATE_CYCLE = 3
 
 
 class Admission(TableReader):
@@ -58,7 +59,10 @@ class Admission(TableReader):
         else:
             code = named(m, "code_entry", fixed_tables(geometry).codes[0], code_entry)
         listed = named(m, "listed", known & (asked.rows <= code.rows))
-        rate = self.look_up(m, "rates", rate_entry, code.rates + asked.rows, self.look)
+        # Once the frame's rate has been read, the table gives the entry for no rows.
+        rate_read = delayed(m, "rate_read", self.look, _RATE_CYCLE, reset=True)
+        address = code.rates + mask(asked.rows, ~rate_read)
+        rate = self.look_up(m, "rates", rate_entry, address, self.look)
         length = delayed(m, "length", Mux(asked.length == 0, code.length, asked.length))
         size = Mux(asked.lifting_size == 0, code.lifting_size, asked.lifting_size)
         folding = self._folding(m, size)
@@ -82,12 +86,15 @@ class Admission(TableReader):
             m.d.sync += [
                 frame.error.eq(error),
                 frame.code.eq(code),
-                frame.rate.eq(rate),
+                frame.core.eq(rate),
+                frame.core.period.eq(rate.drain),
                 frame.length.eq(length),
                 frame.lifting_size.eq(size),
                 frame.folding.eq(folding),
                 frame.held_rows.eq(Mux(asked.combine, held_rows, 0)),
             ]
+        with m.If(self.look & ~delayed(m, "core_read", rate_read, reset=True)):
+            m.d.sync += frame.rate.eq(rate)
         if not design.programmable:
             m.d.comb += self.frame.code.eq(code)
         if not geometry.folding.sizes_vary:

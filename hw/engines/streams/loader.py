@@ -243,12 +243,15 @@ class Loader(wiring.Component):
         sendable = or_tree([walk.batches, *walk.tails]) if design.soft_output else walk.batches
         behind = sendable[: design.step or design.banks]
         last = walk.last_row + code.info_columns if design.soft_output else code.output_columns - 1
+        shorter = frame.core.period.any() & (frame.core.program != frame.rate.program)
         m.d.comb += [
             job.rate.eq(frame.rate),
             job.edges.eq(code.edges),
             job.iterations.eq(asked.iterations),
             job.early_stop.eq(asked.early_stop),
-            job.syndrome.eq(asked.syndrome),
+            job.syndrome.eq(asked.syndrome | asked.core_syndrome),
+            job.checks_core.eq(asked.core_syndrome & shorter),
+            job.core.eq(frame.core),
             job.tails.eq(walk.tails),
             result.tag.eq(asked.tag),
             result.last_window.eq(result.refused | walk.last_window),

@@ -167,7 +167,10 @@ static int decode(struct decoding *state, const struct frame *frame, int8_t *val
             settled = iterate(state, start, stop, iteration, limit);
             if (rule == STOP_SYNDROME || rule == STOP_CHECKED)
                 settled = checks_hold(state, start, stop, frame->rows);
-            if (settled && (rule == STOP_QUIET || rule == STOP_SYNDROME))
+            if (rule == STOP_CORE_SYNDROME || rule == STOP_CORE_CHECKED)
+                settled = checks_hold(state, start, stop, code->core_rows);
+            if (settled
+                && (rule == STOP_QUIET || rule == STOP_SYNDROME || rule == STOP_CORE_SYNDROME))
                 break;
         }
         state->satisfied &= settled;

@@ -35,7 +35,7 @@ struct rate {
    Each of the `extra_checks` sums whole columns, and only the encoder sees them. `fill_bits` zeros
    follow each block. */
 struct code {
-    int size, width, length, info_columns, output_columns;
+    int size, width, length, core_rows, info_columns, output_columns;
     struct matrix batch, tail;
     const struct range *sizes, *lengths, *punctured, *tail_punctured;
     int rate_count;

@@ -10,16 +10,17 @@ from esrl.hw.encoder.stored.top import StoredEncoder
 from esrl.hw.encoder.wired import WiredEncoder, wired_cycles
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.streams import DESCRIPTOR, BeatFormat, stream_members
-from esrl.hw.rtl.wires import index_shape, mask, pick
+from esrl.hw.rtl.wires import index_shape, mask, named, pick
 from esrl.hw.settings.design import Design
 from esrl.model.codes.code import Code
 
-# One cycle picks a frame's encoder, and its last beat takes two to leave and one to be seen.
-_SWITCH_CYCLES = 4
+# To pick a frame's encoder.
+_SWITCH_CYCLES = 1
+_MOST_INSIDE = 3
 
 
 class EncoderSwitch(wiring.Component):
-    """Gives each frame to the encoder of its code, once the frame before has left.
+    """Gives each frame to the encoder of its code, once the frames in any other have left.
 
     Ports:
         s_axis, m_axis: The decoder's streams, with their errors, at one bit a value.
@@ -34,16 +35,18 @@ class EncoderSwitch(wiring.Component):
         m, source, sink = Module(), self.s_axis, self.m_axis
         chosen = Signal(index_shape(len(self.parts)))
         entering = Signal()
-        leaving = Signal()
-        with m.If(~entering & ~leaving & source.tvalid):
-            # The last encoder takes all other numbers, and refuses those that name no code.
-            place = len(self.parts) - 1
-            for at, part in enumerate(self.parts[:-1]):
-                place = Mux(DESCRIPTOR(source.tuser).code == part.number, at, place)
-            m.d.sync += [chosen.eq(place), entering.eq(1), leaving.eq(1)]
-        for flag, port in ((entering, source), (leaving, sink)):
-            with m.If(port.tvalid & port.tready & port.tlast):
-                m.d.sync += flag.eq(0)
+        inside = Signal(range(_MOST_INSIDE + 1))
+        # The last encoder takes all other numbers, and refuses those that name no code.
+        place = len(self.parts) - 1
+        for at, part in enumerate(self.parts[:-1]):
+            place = Mux(DESCRIPTOR(source.tuser).code == part.number, at, place)
+        in_turn = (inside == 0) | (place == chosen) & (inside < _MOST_INSIDE)
+        begins = named(m, "begins", ~entering & source.tvalid & in_turn)
+        m.d.sync += inside.eq(inside + begins - (sink.tvalid & sink.tready & sink.tlast))
+        with m.If(begins):
+            m.d.sync += [chosen.eq(place), entering.eq(1)]
+        with m.Elif(source.tvalid & source.tready & source.tlast):
+            m.d.sync += entering.eq(0)
         for at, part in enumerate(self.parts):
             m.submodules[f"encoder_{at}"] = part
             m.d.comb += [

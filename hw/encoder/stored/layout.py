@@ -138,8 +138,8 @@ class Layout:
 
     @property
     def frame(self) -> StructLayout:
-        """What the parts need to know of a frame. ``first_parity`` and ``stop`` are columns."""
-        columns = dict.fromkeys(("first_parity", "stop"), self.column)
+        """What the parts need to know of a frame. It sends columns ``first_sent`` to ``stop``."""
+        columns = dict.fromkeys(("first_parity", "first_sent", "stop"), self.column)
         return StructLayout({"code": index_shape(len(self.codes)), "size": self.size, **columns})
 
     @property
@@ -172,7 +172,11 @@ class Layout:
             wraps = sum(shift % size % self.width != size % self.width for _, shift in each.terms)
             wraps -= sum(shift % size == 0 for _, shift in each.terms) if size % self.width else 0
             solving += len(each.terms) * words + wraps + gap
-        return member.coupling_length * (loading + solving + sending + _FIXED_CYCLES)
+        # A column is loaded once the one before it has been sent, unless that was parity.
+        moving = loading + sending
+        if columns <= member.columns - member.rows:
+            moving = min(moving, max(loading, sending) + 2 * -(-loading // columns))
+        return member.coupling_length * (moving + solving + _FIXED_CYCLES)
 
 
 def _stream_cycles(streamed: NDArray[Any], size: int, lanes: int) -> int:

@@ -13,16 +13,15 @@ from esrl.hw.rtl.wires import index_shape, mask, named, pick, resized, state
 
 
 class StreamWalk(wiring.Component):
-    """Goes through the bits of a block in the order of the streams, a piece a cycle.
+    """Goes through a block's message if it ``loads``, and otherwise through its codeword, in the
+    order of the stream and a piece a cycle.
 
     No piece crosses a beat, a column, the end of a run of streamed or left-out bits or, on the way
     in, a word of the RAM. The parity of an accumulator leaves a bit a cycle, from column to column.
 
     Ports:
         frame: It must stay until the walk is over.
-        first_sent: The columns before it are left out of the codeword.
-        load, send: Start on the message, or on the codeword.
-        step: Go to the next piece.
+        start, step: Go to the first piece, or to the next.
         piece: Its place in the RAM and in its beat. ``ends`` marks the last of a beat.
         count: Its bits.
         streamed: It is in the stream.
@@ -30,13 +29,12 @@ class StreamWalk(wiring.Component):
         over: There is no piece left.
     """
 
-    def __init__(self, layout: Layout) -> None:
-        self.layout = layout
+    def __init__(self, layout: Layout, loads: bool) -> None:
+        self.layout, self.loads = layout, loads
         super().__init__(
             {
                 "frame": In(layout.frame),
-                "first_sent": In(layout.column),
-                **dict.fromkeys(("load", "send", "step"), In(1)),
+                **dict.fromkeys(("start", "step"), In(1)),
                 "piece": Out(layout.piece),
                 "count": Out(layout.size),
                 **dict.fromkeys(("streamed", "filling", "over"), Out(1)),
@@ -45,80 +43,78 @@ class StreamWalk(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m, layout, frame, piece = Module(), self.layout, self.frame, self.piece
-        lanes = layout.design.beat_lanes
-        loading = state(1, "loading")
+        lanes, streamed = layout.design.beat_lanes, self.streamed
         column = state(layout.column, "column")
         index = state(layout.index, "index")
-        used = state(range(max(lanes, 2)), "used")
+        used = state(range(lanes), "used")
         ends_run = Signal()
         run = self._run(m, ends_run)
-        streamed = named(m, "in_stream", run.streamed & (loading | (column >= self.first_sent)))
         in_last_column = named(m, "in_last_column", column == run.column)
         left = named(m, "left", Mux(in_last_column, run.stop, frame.size) - index, layout.size)
-        in_beat = lanes - used
-        in_word = named(m, "in_word", layout.width - index[: layout.offset_bits], len(piece.stop))
-        taken_in = Mux(streamed & (in_beat < in_word), in_beat, in_word)
-        across = self._across(m, loading, column, index)
-        room = named(m, "room", Mux(loading, taken_in, Mux(across, 1, in_beat)), len(piece.stop))
-        to_end = named(m, "to_end", (left <= room) | ~(loading | streamed | across))
+        m.d.comb += [piece.column.eq(column), piece.index.eq(index)]
+        room = lanes - used
+        if self.loads:
+            in_word = named(m, "in_word", layout.width - index[: layout.offset_bits])
+            room, leaps = Mux(streamed & (room < in_word), room, in_word), Const(0)
+            m.d.comb += streamed.eq(run.streamed)
+        else:
+            across = self._across(m, column)
+            room, leaps = Mux(across, 1, room), ~streamed & ~across
+            m.d.comb += streamed.eq(run.streamed & (column >= frame.first_sent))
+        room = named(m, "room", room, len(piece.stop))
+        to_end = named(m, "to_end", (left <= room) | leaps)
         ends_column = named(m, "ends_column", to_end & ~in_last_column)
         next_column = named(m, "next_column", column + 1, layout.column)
         stops_with_column = (next_column == run.column) & (run.stop == 0)
         m.d.comb += [
             ends_run.eq(to_end & (in_last_column | stops_with_column)),
             self.count.eq(Mux(to_end, left, room)),
-            self.streamed.eq(streamed),
-            piece.first.eq(used),
-            piece.stop.eq(used + self.count),
+            *(piece.first.eq(used), piece.stop.eq(used + self.count)),
             piece.ends.eq(streamed & ((piece.stop == lanes) | ends_column | to_end & run.closes)),
         ]
-        if any(code.fill_bits for code in layout.codes):
-            m.d.comb += self.filling.eq(column >= frame.stop)
-        # A frame of a higher rate stops short of its code's last run.
-        is_short = pick(frame.code, [frame.stop != code.columns for code in layout.codes])
-        cut_short = ends_column & ~loading & (next_column == frame.stop) & is_short
+        ends = ends_run & run.last
+        if not self.loads:
+            # A frame of a higher rate stops short of its code's last run.
+            is_short = pick(frame.code, [frame.stop != code.columns for code in layout.codes])
+            ends |= ends_column & (next_column == frame.stop) & is_short
+            if any(code.fill_bits for code in layout.codes):
+                m.d.comb += self.filling.eq(column >= frame.stop)
         with m.If(self.step):
-            m.d.sync += [
-                index.eq(mask(index + self.count, ~ends_column)),
-                column.eq(Mux(ends_column, next_column, column)),
-                self.over.eq(ends_run & run.last | cut_short),
-            ]
+            m.d.sync += [index.eq(mask(index + self.count, ~ends_column)), self.over.eq(ends)]
+            m.d.sync += column.eq(Mux(ends_column, next_column, column))
             with m.If(streamed):
-                m.d.sync += used.eq(mask(piece.stop, ~piece.ends) if lanes > 1 else 0)
-        with m.If(self.load | self.send):
-            m.d.sync += [loading.eq(self.load), self.over.eq(0)]
-            m.d.sync += [column.eq(0), index.eq(0), used.eq(0)]
+                m.d.sync += used.eq(mask(piece.stop, ~piece.ends))
+        with m.If(self.start):
+            m.d.sync += [self.over.eq(0), column.eq(0), index.eq(0), used.eq(0)]
         return m
 
     def _run(self, m: Module, ends_run: Value) -> Any:
-        """The present run. Each code has a list for its message, and one for its codeword."""
+        """The present one of the code's list of runs."""
         layout, flags = self.layout, dict.fromkeys(("streamed", "closes", "last"), 1)
         shape = StructLayout({"column": layout.column, "stop": layout.index, **flags})
         lists = [
-            runs(streamed, code.lifting_size)
+            runs(program.message if self.loads else sent_mask(code), code.lifting_size)
             for code, program in zip(layout.codes, layout.programs, strict=True)
-            for streamed in (program.message, sent_mask(code))
         ]
         table = [shape.const(each._asdict()) for some in lists for each in some]
         place = index_shape(len(table))
         starts = [Const(at, place) for at in accumulate(map(len, lists[:-1]), initial=0)]
         number = state(place, "run_number")
         run = state(shape, "run")
-        first = Mux(self.load, *(pick(self.frame.code, starts[side::2]) for side in (0, 1)))
-        following = named(m, "next_run", Mux(self.load | self.send, first, number + 1), place)
-        with m.If(self.load | self.send | self.step & ends_run):
+        following = Mux(self.start, pick(self.frame.code, starts), number + 1)
+        following = named(m, "next_run", following, place)
+        with m.If(self.start | self.step & ends_run):
             m.d.sync += [number.eq(following), run.eq(pick(following, table))]
         return run
 
-    def _across(self, m: Module, loading: Value, column: Value, index: Value) -> Value:
-        """Give the piece its place in the RAM, and return whether it is an accumulator's parity."""
+    def _across(self, m: Module, column: Value) -> Value:
+        """Whether the piece is of an accumulator's parity, which then gets its place in the RAM."""
         layout, frame, piece = self.layout, self.frame, self.piece
-        m.d.comb += [piece.column.eq(column), piece.index.eq(index)]
         if not any(code.accumulator for code in layout.codes):
             return Const(0)
         accumulates = pick(frame.code, [Const(code.accumulator, 1) for code in layout.codes])
         in_parity = (column >= frame.first_parity) & (column < frame.stop)
-        across = named(m, "across", accumulates & ~loading & in_parity)
+        across = named(m, "across", accumulates & in_parity)
         parity_column = state(layout.column, "parity_column")
         lane = state(layout.index, "parity_lane")
         with m.If(across):
@@ -127,6 +123,6 @@ class StreamWalk(wiring.Component):
             m.d.sync += parity_column.eq(parity_column + 1)
             with m.If(resized(parity_column + 1, layout.column) == frame.stop):
                 m.d.sync += [parity_column.eq(frame.first_parity), lane.eq(lane + 1)]
-        with m.If(self.send):
+        with m.If(self.start):
             m.d.sync += [parity_column.eq(frame.first_parity), lane.eq(0)]
         return across

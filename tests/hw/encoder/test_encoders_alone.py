@@ -97,7 +97,8 @@ def test_the_stored_encoder_sends_a_codeword_that_starts_with_the_message(simula
     word = codeword(code, beats)
     assert np.array_equal(word[: len(places)][places], message)
     assert not (code.parity_check_matrix() @ word % 2).any()
-    assert 0.7 * layout.cycles(code) < cycles <= layout.cycles(code)
+    # A lone frame cannot be loaded while another is sent.
+    assert 0.7 * layout.cycles(code) < cycles <= layout.cycles(code) + len(going)
 
 
 def test_the_wired_encoder_terminates_a_coupled_chain(simulate, library):

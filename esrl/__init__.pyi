@@ -39,6 +39,8 @@ from .model.decoding.settings import Decoded as Decoded
 from .model.decoding.settings import DecoderSettings as DecoderSettings
 from .model.decoding.settings import FixedPoint as FixedPoint
 from .model.encoding.encoder import Encoder as Encoder
+from .model.floor.estimate import floor as floor
+from .model.floor.results import Floor as Floor
 from .model.formats.writing import save_code as save_code
 from .model.frames.forms import FrameFile as FrameFile
 from .model.link.campaign import Campaign as Campaign
@@ -47,6 +49,12 @@ from .model.link.points import CurvePoint as CurvePoint
 from .model.link.points import Point as Point
 from .model.link.points import StopRule as StopRule
 from .model.link.results import failing_frames as failing_frames
+from .model.protographs.lifting import Lifting as Lifting
+from .model.protographs.lifting import lift as lift
+from .model.protographs.protograph import Protograph as Protograph
+from .model.protographs.protograph import load_protograph as load_protograph
+from .model.protographs.thresholds import ProtographThresholds as ProtographThresholds
+from .model.protographs.thresholds import analyze_protograph as analyze_protograph
 from .model.support.errors import EsrlError as EsrlError
 from .model.support.errors import EsrlWarning as EsrlWarning
 from .model.support.workers import open_workers as open_workers

@@ -12,6 +12,7 @@ from esrl.hw.engines.schedule.compiler import cycles_per_iteration
 from esrl.model.analysis.cycles import LiftedGraph
 from esrl.model.codes.code import Code
 from esrl.model.codes.rules import rule_violations
+from esrl.model.construction.avoidance import shortfalls
 from esrl.model.construction.flow import construct_codes
 from esrl.model.construction.spec import Specification, read_specification, write_specification
 from esrl.model.formats.common.options import flag
@@ -201,6 +202,7 @@ def _checked(code: Code, spec: Specification, path: Path | None) -> ConstructedC
             f"girth {spec.girth} was not reached; the best found is {girth}. "
             f"A larger lifting size{wider} or fewer edges would help"
         )
+    warnings += shortfalls(code, spec.avoided)
     if spec.max_core_cycles:
         cycles = cycles_per_iteration(code.pruned(code.min_rows))
         if cycles > spec.max_core_cycles:

@@ -12,6 +12,7 @@ from esrl.cli.codes.analyze import analyze
 from esrl.cli.codes.coding import decode, encode
 from esrl.cli.codes.construct import construct
 from esrl.cli.codes.export import export
+from esrl.cli.codes.lift import lift
 from esrl.cli.codes.nr import nr
 from esrl.cli.codes.tune import tune
 from esrl.cli.cores.explore import explore
@@ -25,6 +26,7 @@ from esrl.cli.cores.verify import verify
 from esrl.cli.doctor import doctor
 from esrl.cli.links.bench import bench
 from esrl.cli.links.compare import compare
+from esrl.cli.links.floor import floor
 from esrl.cli.links.harq import harq
 from esrl.cli.links.mapping import map_
 from esrl.cli.links.plot import plot
@@ -73,11 +75,13 @@ COMMANDS: list[Callable[..., None]] = [
     mutate,
     prove,
     construct,
+    lift,
     tune,
     map_,
     analyze,
     export,
     simulate,
+    floor,
     plot,
     harq,
     compare,

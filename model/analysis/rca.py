@@ -33,12 +33,13 @@ _STALLED = 1 + 2e-5
 
 
 @cache
-def _table() -> NDArray[np.float64]:
+def _table(erasures: bool) -> NDArray[np.float64]:
     """For each stretch of s, the intercept and slope of R."""
     last = int(np.float64(_HIGH).view(np.int64)) >> _DROPPED_BITS
     knots = (np.arange(_FIRST_INDEX, last + 2) << _DROPPED_BITS).view(np.float64)
     # No knowledge must stay exactly none, or a punctured stopping set would grow out of nothing.
-    values = np.where(knots < 52, reciprocal_snr(knots), 0)
+    exact = -2 * np.log(-np.expm1(-knots / 2)) if erasures else reciprocal_snr(knots)
+    values = np.where(knots < 52, exact, 0)
     slopes = np.diff(values) / np.diff(knots)
     return np.column_stack([values[:-1] - slopes * knots[:-1], slopes])
 
@@ -93,6 +94,8 @@ class Evolution:
     Decoding succeeds when every column reaches `STOP_SNR`. With ``average`` = (L, n), the
     paper's modified rule applies instead: each column's mean over the L batches, weighted with
     the mean of the tail.
+
+    With ``erasures`` it is exact density evolution for the channel of `erasure_probability`.
     """
 
     def __init__(
@@ -103,11 +106,12 @@ class Evolution:
         rate: float,
         iterations: int = ITERATIONS,
         average: tuple[int, int] | None = None,
+        erasures: bool = False,
     ) -> None:
         # Neighbouring edges that share a node would wait for each other's sums.
         order = np.argsort(np.arange(len(rows)) % 37, kind="stable")
         self._edges = rows[order].astype(np.uint32), columns[order].astype(np.uint32)
-        self._sent, self._rate = sent, rate
+        self._sent, self._rate, self._table = sent, rate, _table(erasures)
         self.iterations, self._average = iterations, average or (1, len(sent))
 
     @classmethod
@@ -119,7 +123,7 @@ class Evolution:
     def converges(self, ebn0_db: float, iterations: int | None = None) -> bool:
         channel = self._sent * (2 * self._rate * 10 ** (ebn0_db / 10))
         limit = iterations or self.iterations
-        return _converges(_table(), *self._edges, channel, limit, *self._average)
+        return _converges(self._table, *self._edges, channel, limit, *self._average)
 
     def is_limited(self, threshold_db: float | None) -> bool:
         """Whether more iterations would lower this threshold, or find one where there is none."""
@@ -137,6 +141,11 @@ class Evolution:
             guess, stride = top - 4, 8
         step = _least(lambda i: i >= top or self.converges(i * STEP_DB), guess, stride)
         return round(step * STEP_DB, 3)
+
+
+def erasure_probability(ebn0_db: float, rate: float) -> float:
+    """That of the erasure channel which stands for an Eb/N0: exp(-s / 2), so that a bit adds s."""
+    return float(np.exp(-rate * 10 ** (ebn0_db / 10)))
 
 
 def _least(holds: Callable[[int], bool], guess: int, stride: int) -> int:

@@ -13,7 +13,12 @@ from esrl.model.analysis.thresholds import (
     threshold_work,
     thresholds,
 )
-from esrl.model.analysis.trapping_sets import TrappingSets, trapping_sets
+from esrl.model.analysis.trapping_sets import (
+    MAX_BITS,
+    Distance,
+    TrappingSets,
+    find_weaknesses,
+)
 from esrl.model.analysis.unified_graph import surviving_cycles
 from esrl.model.codes.code import Code, check_is_code
 from esrl.model.codes.rules import rule_violations, unrecoverable_columns
@@ -37,7 +42,9 @@ class Analysis:
         cycles: The exact count of each short length.
         ace_spectrum: For each length, the cycles of each ACE.
         unified_cycles: For each length, the cycles a position before lifting a coupled code.
-        trapping_sets: Classes of small elementary trapping sets.
+        trapping_sets: The worst classes of elementary trapping sets of each size, with their bits.
+        absorbing_sets: The same of those whose every bit is on more satisfied checks than others.
+        distance: The lightest codeword that was found, which bounds the minimum distance.
         unrecoverable_columns: Punctured columns that are not one-step recoverable.
         rule_violations: Where a coupled family departs from the paper's rules.
         threshold_db: Eb/N0 by the paper's modified RCA. It never lies past capacity.
@@ -45,7 +52,7 @@ class Analysis:
         gap_db: Their difference.
         strict_threshold_db: The threshold if every bit of every batch must converge.
         rates: The threshold of each member of the family, from the highest rate down to this one.
-        notes: What must be known to read the thresholds.
+        notes: What must be known to read the thresholds and the counts of sets.
         skipped: The parts that were left out, each with its reason.
     """
 
@@ -55,6 +62,8 @@ class Analysis:
     ace_spectrum: dict[int, dict[int, int]]
     unified_cycles: dict[int, int] | None
     trapping_sets: list[TrappingSets] | None
+    absorbing_sets: list[TrappingSets] | None
+    distance: Distance | None
     unrecoverable_columns: list[int]
     rule_violations: list[str] | None
     threshold_db: float | None
@@ -97,20 +106,27 @@ def analyze(
     rows: int | None = None,
     *,
     iterations: int = ITERATIONS,
+    trapping_bits: int | None = None,
     workers: int | None = None,
     progress: Progress = no_progress,
 ) -> Analysis:
-    """A code's cycles and trapping sets, and its threshold at every rate.
+    """A code's cycles, trapping sets and light codewords, and its threshold at every rate.
 
     Args:
         code: Any code. Give a family whole, since the paper's rules speak of all its rows.
         rows: The member to analyse; the lowest rate by default.
         iterations: The most flooding iterations that a threshold may take.
+        trapping_bits: Search thoroughly for sets of up to so many bits. By default the search is
+            quick, and goes to 8.
         workers: Threads to use; all cores by default.
         progress: Called with a stage's name and the fraction that is done.
     """
     check_is_code(code)
     iterations = check_iterations(iterations)
+    if trapping_bits is not None:
+        trapping_bits = whole("trapping_bits", trapping_bits)
+        if not 2 <= trapping_bits <= MAX_BITS:
+            raise EsrlError(f"trapping_bits = {trapping_bits}; use 2 to {MAX_BITS}")
     family, member = code, code if rows is None else code.pruned(rows)
     code = member.flattened
     if (edges := len(code.edges) * code.coupling_length) > MAX_COUPLED_EDGES:
@@ -120,27 +136,31 @@ def analyze(
         )
     skipped: list[str] = []
     progress("counting cycles", None)
-    cycles, unified, sets = _cycles(code, skipped), None, None
+    cycles, unified, weak = _cycles(code, skipped), None, None
     if code.coupling_width and _within(
         "unified graph", len(code.edges), MAX_UNIFIED_EDGES, skipped
     ):
         unified = surviving_cycles(code.spread)
     if _within("trapping sets", edges * code.lifting_size, MAX_TRAPPING_EDGES, skipped):
-        progress("searching for trapping sets", None)
-        sets = trapping_sets(code, cycles)
+        weak = find_weaknesses(code, cycles, trapping_bits, progress)
     rates = _rates(code, iterations, skipped, workers, progress)
     own = strict = rates[-1] if rates else Threshold(code.rows, code.rate, None, None, None)
     if rates and code.positions > 1:
         strict = threshold(code, iterations, averaged=False)
     if rates and member.compound:
         rates = [replace(one, rows=one.rows * member.rows // code.rows) for one in rates]
+    notes = _notes(code, [*(rates or ()), strict])
+    if weak and trapping_bits and not weak.settled:
+        notes.append("the widest search still found more of the worst sets, so there may be others")
     return Analysis(
         code=member,
         girth=cycles.girth,
         cycles=cycles.counts,
         ace_spectrum={length: values for length, values in cycles.spectrum.items() if values},
         unified_cycles=unified,
-        trapping_sets=sets,
+        trapping_sets=weak.trapping_sets if weak else None,
+        absorbing_sets=weak.absorbing_sets if weak else None,
+        distance=weak.distance if weak else None,
         unrecoverable_columns=unrecoverable_columns(member),
         rule_violations=rule_violations(family) if family.coupling_width else None,
         threshold_db=own.threshold_db,
@@ -148,7 +168,7 @@ def analyze(
         gap_db=own.gap_db,
         strict_threshold_db=strict.threshold_db,
         rates=rates,
-        notes=_notes(code, [*(rates or ()), strict]),
+        notes=notes,
         skipped=skipped,
     )
 

@@ -81,16 +81,18 @@ class WeightReference:
     def draw(cls, spec: Specification, core: Spread, rng: np.random.Generator) -> "WeightReference":
         """Rows that thin out at a random pace, and a random skew towards heavy columns."""
         shares = np.arange(1, spec.rows - spec.core_rows + 1) ** -rng.uniform(0, 0.4)
-        rows = np.full(len(shares), MIN_REDUNDANCY_DEGREE + 1)
+        rows = MIN_REDUNDANCY_DEGREE + 1 + np.array(spec.ssc_quotas)
         room = len(rows) * (spec.core_columns + 1)
         for _ in range(min(spec.edge_budget - int((core >= 0).sum()), room) - rows.sum()):
             rows[np.where(rows > spec.core_columns, 0, shares / rows).argmax()] += 1
         ranks = np.argsort(np.argsort(rng.random(spec.core_columns) - (core >= 0).sum(axis=0)))
         return cls(rows.tolist(), ((ranks + 1.0) ** -rng.uniform(0, 1.5)).tolist())
 
-    def _most_unreached(self, added: int) -> int:
+    def _most_unreached(self, spec: Specification, added: int) -> int:
         """Core columns that may still lack an edge in the extension after ``added`` rows."""
-        free = [weight - 2 for weight in self.rows]
+        free = [
+            weight - 2 - quota for weight, quota in zip(self.rows, spec.ssc_quotas, strict=True)
+        ]
         return (len(self.columns) - 1) * sum(free[added:]) // sum(free)
 
     def fresh_row(self, spec: Specification, spread: Spread, rng: np.random.Generator) -> Spread:
@@ -98,7 +100,9 @@ class WeightReference:
         added = len(spread) - spec.core_rows
         reached = (spread[spec.core_rows :, 1 : spec.core_columns] >= 0).any(axis=0)
         unreached = rng.permutation(np.flatnonzero(~reached) + 1)
-        required = [0, *unreached[self._most_unreached(added + 1) :]]
+        required = [0, *unreached[self._most_unreached(spec, added + 1) :]]
+        if quota := spec.ssc_quotas[added]:
+            required += [*spec.core_columns + rng.choice(added, quota, replace=False)]
         return _grown_and_spread(
             lambda: grow_row(spread >= 0, self.rows[added], required, np.array(self.columns), rng),
             spread,
@@ -110,12 +114,14 @@ class WeightReference:
         """Whether the rows so far keep to the weights and leave every rule within reach."""
         redundancy, supplement = np.hsplit(spread[spec.core_rows :] >= 0, [spec.core_columns])
         added, later = len(redundancy), self.rows[len(redundancy) :]
-        needed = math.ceil((int(supplement.sum()) + len(later)) / SUPPLEMENT_SHARE)
+        to_come = len(later) + sum(spec.ssc_quotas[added:])  # the SSC's edges in later rows
+        needed = math.ceil((int(supplement.sum()) + to_come) / SUPPLEMENT_SHARE)
         return bool(
             redundancy.sum() + supplement.sum() <= sum(self.rows[:added])
             and redundancy[-1].sum() >= MIN_REDUNDANCY_DEGREE
-            and (~redundancy.any(axis=0)).sum() <= self._most_unreached(added)
-            and redundancy.sum() + sum(later) - len(later) >= needed
+            and (~redundancy.any(axis=0)).sum() <= self._most_unreached(spec, added)
+            and redundancy.sum() + sum(later) - to_come >= needed
+            and supplement[-1].sum() > spec.ssc_quotas[added - 1]
         )
 
 

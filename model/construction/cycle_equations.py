@@ -35,10 +35,7 @@ def closed_walks(code: Code, length: int, limit: int, rows: int | None = None) -
     row = edges["row"] % code.rows
     column = np.where(in_tail, code.columns + (edges["column"] - body) % code.rows, 0)
     column += np.where(in_tail, 0, edges["column"] % code.columns)
-    number = np.full((code.rows, code.columns + code.rows), -1)
-    number[code.edges["row"], code.edges["column"]] = np.arange(len(code.edges))
-    tail = code.tail_edges
-    number[tail["row"], code.columns + tail["column"]] = len(code.edges) + np.arange(len(tail))
+    number = edge_numbers(code)
     degrees = np.cumsum(number >= 0, axis=0)
     degrees[: code.min_rows] = degrees[code.min_rows - 1]
 
@@ -53,6 +50,14 @@ def closed_walks(code: Code, length: int, limit: int, rows: int | None = None) -
     walks = kept[found[:count]]
     exits = (degrees[row[walks].max(axis=1)[:, None], column[walks[:, ::2]]] - 2).sum(axis=1)
     return Walks(number[row, column][walks].astype(np.int32), exits.astype(np.int32))
+
+
+def edge_numbers(code: Code) -> NDArray[np.int64]:
+    """The number of the edge at each row and column, or -1. The tail's columns come last."""
+    number, tail = np.full((code.rows, code.columns + code.rows), -1), code.tail_edges
+    number[code.edges["row"], code.edges["column"]] = np.arange(len(code.edges))
+    number[tail["row"], code.columns + tail["column"]] = len(code.edges) + np.arange(len(tail))
+    return number
 
 
 def _neighbours(nodes: NDArray[np.int64]) -> NDArray[np.int64]:

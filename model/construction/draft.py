@@ -211,6 +211,8 @@ def first_draft(spec: Specification, row_counts: list[int], rng: np.random.Gener
     else:
         sizes = spec.info_columns, spec.core_rows, spec.punctured
         base = form.first_base(*sizes, spec.block_edge_budgets, rng)
+    if spec.ssc_edges:
+        _move_to_ssc(base, spec, rng)
     orders = np.tile(np.arange(spec.rows), (len(row_counts), 1))
     for order, rows in zip(orders, row_counts, strict=True):
         order[:rows] = np.argsort(base[:rows].sum(axis=1), kind="stable")
@@ -231,6 +233,19 @@ def _first_base(spec: Specification, rng: np.random.Generator) -> NDArray[np.uin
     for turn in range(min(spec.edge_budget - int(base.sum()), added * (width - 1))):
         fill(base[core + turn % added, :width], base[core:, :width].sum(axis=0))
     return base
+
+
+def _move_to_ssc(base: NDArray[np.uint8], spec: Specification, rng: np.random.Generator) -> None:
+    """Each row trades edges of the IRC's busiest columns for the SSC's idlest."""
+    redundancy, supplement = np.hsplit(base[spec.core_rows :], [spec.core_columns])
+    for _ in range(spec.ssc_edges):
+        below = supplement.sum(axis=1).astype(int) - 1
+        able = (redundancy.sum(axis=1) > MIN_REDUNDANCY_DEGREE) & (below < np.arange(len(below)))
+        row = np.argmax(np.where(able, spec.ssc_quotas - below, -np.inf))
+        loads = redundancy.sum(axis=0) + rng.random(spec.core_columns)
+        redundancy[row, 1 + np.argmax((loads * redundancy[row])[1:])] = 0
+        loads = supplement.sum(axis=0) + rng.random(len(below))
+        supplement[row, np.argmin(np.where(supplement[row], np.inf, loads)[:row])] = 1
 
 
 def with_random_spread(draft: Draft, width: int, rng: np.random.Generator) -> Draft:

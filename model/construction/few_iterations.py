@@ -91,7 +91,7 @@ def _sort_rows(draft: Draft, predictor: Predictor) -> Draft:
             single = Predictor(predictor.spec, [rows], [1.0])
             point = single.required(_plan_within(draft, rate, rows), 0)
             options = [_swap_rows(draft, row, rows) for row in range(low, rows + 1)]
-            if not predictor.spec.coupling_width:
+            if predictor.spec.ssc_edges or not predictor.spec.coupling_width:
                 options = [option for option in options if is_allowed(option, predictor.shape)]
             errors = [single.log_errors(_plan_within(o, rate, rows), 0, point) for o in options]
             draft = options[int(np.argmin(errors))]

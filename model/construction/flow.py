@@ -3,8 +3,10 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from esrl.model.codes.code import Code, edges_from_tables
+from esrl.model.construction.avoidance import avoid
 from esrl.model.construction.blocks.form import unshifted_edges
 from esrl.model.construction.few_iterations import design_family
 from esrl.model.construction.lifting import lift
@@ -34,15 +36,10 @@ def construct_codes(
         family = design_protograph(spec, checkpoint, workers, progress)
 
     def shifts(size: int) -> list[list[list[int]]]:
-        code = lift(
-            family,
-            size,
-            girth=spec.girth,
-            seed=spec.seed,
-            effort=spec.effort,
-            unshifted=None if spec.coupling_width else unshifted_edges(family),
-            progress=progress,
-        ).code
+        unshifted = None if spec.coupling_width else unshifted_edges(family)
+        search: dict[str, Any] = {"seed": spec.seed, "effort": spec.effort, "progress": progress}
+        code = lift(family, size, girth=spec.girth, unshifted=unshifted, **search).code
+        code = avoid(code, spec.avoided, unshifted=unshifted, **search)
         return [code.shifts.tolist(), code.tail_shifts.tolist()]
 
     codes = []

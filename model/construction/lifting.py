@@ -14,6 +14,8 @@ from esrl.model.support.progress import Progress, no_progress
 MAX_WALKS = 1_500_000
 """With more walks of one length than this, no lifting size within the limit avoids them all."""
 
+MAX_GIRTH = 12
+
 _ROUNDS = 40
 _REPAIR_WORK = 30_000_000
 _POLISH_WORK = 6_000_000
@@ -116,9 +118,37 @@ def lift(
         if reached < girth and everywhere and sums.all():
             reached += 2
 
+    return Lifted(with_shifts(code, lifting_size, shifts * free), reached)
+
+
+def with_shifts(code: Code, lifting_size: int, shifts: NDArray[np.int64]) -> Code:
+    """``shifts`` are those of the edges, and then of the tail's."""
     edges, tail = code.edges.copy(), code.tail_edges.copy()
-    edges["shift"], tail["shift"] = np.split(shifts * free, [len(edges)])
-    return Lifted(replace(code, lifting_size=lifting_size, edges=edges, tail_edges=tail), reached)
+    edges["shift"], tail["shift"] = np.split(shifts, [len(edges)])
+    return replace(code, lifting_size=lifting_size, edges=edges, tail_edges=tail)
+
+
+class GirthKeeper:
+    """Which changes of one shift keep the girth of a code, and that of its highest rate."""
+
+    def __init__(self, code: Code, unshifted: NDArray[np.bool_] | None) -> None:
+        shifts = np.r_[code.edges["shift"], code.tail_edges["shift"]]
+        self.free = np.ones(len(shifts), bool) if unshifted is None else ~unshifted
+        self._size, length, groups = code.lifting_size, 4, []
+        for rows in dict.fromkeys((code.rows, code.min_rows)):
+            while length < MAX_GIRTH and (walks := closed_walks(code, length, MAX_WALKS, rows)):
+                if not _System.of([walks], self.free).sums(shifts, self._size).all():
+                    break
+                groups.append(walks)
+                length += 2
+        self._system = _System.of(groups, self.free) if groups else None
+
+    def harmless_steps(self, shifts: NDArray[np.int64], edge: int) -> NDArray[np.int64]:
+        """What may be added to the shift of one edge."""
+        harm = np.zeros(self._size)
+        if system := self._system:
+            _harm(system, np.ones(len(system.edges)), system.sums(shifts, self._size), edge, harm)
+        return 1 + np.flatnonzero(harm[1:] == 0)
 
 
 def _clear(
@@ -216,7 +246,8 @@ def _repair(
             _turn(system, sums, shifts, size, best_edge, best_step)
     left = 0
     for total in sums:
-        left += total == 0
+        if total == 0:
+            left += 1
     return left
 
 

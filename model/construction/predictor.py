@@ -44,6 +44,7 @@ class Predictor:
         scales = (plan.common_scale(iteration, limit) for iteration in range(limit))
         common = np.array([spec.all_scales.index(scale) if scale else -1 for scale in scales])
         shape = Shape(spec.core_rows, spec.punctured, *budgets, len(spec.scales), common, *chain)
+        shape = shape._replace(ssc_edges=spec.ssc_edges)
         if width:
             return shape
         # Parity bits of degree two are often wrong, and would outweigh the information bits.

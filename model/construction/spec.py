@@ -7,7 +7,9 @@ from pathlib import Path
 from esrl.model.codes.code import MAX_CODE_BITS, MAX_COUPLING_WIDTH, MAX_LIFTING_SIZE
 from esrl.model.codes.plan import MAX_LAST_SCALES, SCALE_UNIT
 from esrl.model.codes.rules import MIN_CORE_DEGREE, SUPPLEMENT_SHARE
+from esrl.model.construction.avoidance import Avoided
 from esrl.model.construction.blocks import form
+from esrl.model.construction.lifting import MAX_GIRTH
 from esrl.model.link.channels.modulation import BITS_PER_SYMBOL, check_link
 from esrl.model.support.errors import EsrlError
 from esrl.model.support.files import read_json, write_json
@@ -17,6 +19,21 @@ OBJECTIVES = ("threshold", "iterations")
 MAX_COLUMNS = 160
 MAX_EDGES = 1000
 MAX_CORE_EDGES = 400
+
+
+def _require(name: str, value: object, low: int, high: int) -> None:
+    if type(value) is not int or not low <= value <= high:
+        raise EsrlError(f"{name} = {value!r}; use a whole number from {low} to {high}")
+
+
+def check_search(girth: int, effort: float, seed: int) -> None:
+    """The settings that a construction shares with a lifting."""
+    _require("girth", girth, 4, MAX_GIRTH)
+    if girth % 2:
+        raise EsrlError(f"girth = {girth}; cycles have even lengths")
+    if type(effort) not in (int, float) or not 0.001 <= effort <= 1000:
+        raise EsrlError(f"effort = {effort!r}; use 0.001 to 1000")
+    _require("seed", seed, 0, 2**63 - 1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +67,9 @@ class Specification:
         rate_weights: The row counts to design for, each with its weight. By default they rise
             by half and count alike.
         modulation: The bit levels that a base graph is designed for.
+        ssc_edges: The edges that the SSC must have off its diagonal, out of the same budget.
+        min_distance: Change shifts until the search finds no lighter codeword.
+        avoid_sets: Pairs (A, B); the same for trapping sets of up to A bits and B odd checks.
     """
 
     name: str = "esrl-custom"
@@ -74,6 +94,9 @@ class Specification:
     last_scales: tuple[int, ...] = (15, 15)
     rate_weights: tuple[tuple[int, float], ...] = ()
     modulation: str = "bpsk"
+    ssc_edges: int = 0
+    min_distance: int = 0
+    avoid_sets: tuple[tuple[int, int], ...] = ()
 
     def __post_init__(self) -> None:
         if not (isinstance(self.name, str) and self.name.isprintable() and self.name.strip()):
@@ -81,17 +104,15 @@ class Specification:
         object.__setattr__(self, "objective", str(self.objective).strip().lower())
         if self.objective not in OBJECTIVES:
             raise EsrlError(f"objective = {self.objective!r}; use {' or '.join(OBJECTIVES)}")
-        if type(self.effort) not in (int, float) or not 0.001 <= self.effort <= 1000:
-            raise EsrlError(f"effort = {self.effort!r}; use 0.001 to 1000")
+        check_search(self.girth, self.effort, self.seed)
+        object.__setattr__(self, "avoid_sets", self.avoided.sets)
         self._check_kind()
         self._check_sizes()
         self._check_budgets()
         self._check_decoding()
 
     def _require(self, name: str, low: int, high: int) -> None:
-        value = getattr(self, name)
-        if type(value) is not int or not low <= value <= high:
-            raise EsrlError(f"{name} = {value!r}; use a whole number from {low} to {high}")
+        _require(name, getattr(self, name), low, high)
 
     def _check_kind(self) -> None:
         self._require("coupling_width", 0, MAX_COUPLING_WIDTH)
@@ -127,10 +148,6 @@ class Specification:
         self._require("coupling_length", self.coupling_width + 1, 100)
         blocks = self.coupling_length * self.columns + self.coupling_width * self.rows
         self._check_lifting_sizes(min(MAX_LIFTING_SIZE, MAX_CODE_BITS // blocks))
-        self._require("girth", 4, 12)
-        if self.girth % 2:
-            raise EsrlError(f"girth = {self.girth}; cycles have even lengths")
-        self._require("seed", 0, 2**63 - 1)
         self._require("iterations", 1, 50)
 
     def _check_lifting_sizes(self, top: int) -> None:
@@ -153,6 +170,7 @@ class Specification:
             self._require("max_edges", least, max(least, MAX_EDGES))
         if self.max_core_cycles is not None:
             self._require("max_core_cycles", self._least_core_edges, 100_000)
+        self._require("ssc_edges", 0, self._most_ssc_edges)
 
     def _check_decoding(self) -> None:
         scales, last, pairs = self.scales, self.last_scales, self.rate_weights
@@ -195,6 +213,29 @@ class Specification:
         """``scales``, and then the others that a plan uses."""
         others = filter(None, (self.first_scale, *self.last_scales))
         return tuple(dict.fromkeys((*self.scales, *others)))
+
+    @property
+    def avoided(self) -> Avoided:
+        return Avoided.of(self.min_distance, self.avoid_sets)
+
+    @property
+    def _most_ssc_edges(self) -> int:
+        """What the triangle holds, and the paper's share and the other rules leave."""
+        added, edges = self.rows - self.core_rows, self.edge_budget - self.core_edge_budget
+        edges = min(edges, added * self.core_columns)
+        share = math.floor(edges * SUPPLEMENT_SHARE / (1 + SUPPLEMENT_SHARE)) - added
+        return max(min(added * (added - 1) // 2, share, edges - self._least_extension_edges), 0)
+
+    @property
+    def ssc_quotas(self) -> list[int]:
+        """``ssc_edges`` over the added rows, evenly but for the room that the first rows have."""
+        quotas = [0] * (self.rows - self.core_rows)
+        for done in range(self.ssc_edges):
+            row = len(quotas) - 1 - done * (len(quotas) - 1) // self.ssc_edges
+            while quotas[row] == row:
+                row = row % (len(quotas) - 1) + 1
+            quotas[row] += 1
+        return quotas
 
     @property
     def info_columns(self) -> int:

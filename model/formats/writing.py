@@ -52,11 +52,16 @@ def save_code(code: Code, path: str | Path) -> SavedCode:
     return SavedCode(Path(path), code.info_bits, code.sent_bits, code.lifting_size, losses)
 
 
+def check_format(path: Path) -> str:
+    """The suffix, if it names a format."""
+    if path.suffix.lower() not in SUFFIXES:
+        raise EsrlError(f"cannot tell a format from the name {path}; use {', '.join(SUFFIXES)}")
+    return path.suffix.lower()
+
+
 def write_code(code: Code, path: Path) -> list[str]:
     """Write the format that the suffix names. Returns a warning for each thing it cannot hold."""
-    suffix = path.suffix.lower()
-    if suffix not in SUFFIXES:
-        raise EsrlError(f"cannot tell a format from the name {path}; use {', '.join(SUFFIXES)}")
+    suffix = check_format(path)
     if suffix == ".json":
         write_profile(code, path)
         return []

@@ -210,14 +210,14 @@ class Trial:
         if self._symbols:
             self._symbols.send(key, first, words, channel, ebn0_db, self.rate, fixed)
         elif kind in BINARY_CHANNELS:
-            send_bits(*source, _flat(channel), *self._binary_values(ebn0_db))
+            send_bits(*source, _flat(channel), *self.binary_values(ebn0_db))
         else:
             variance = noise_variance(ebn0_db, self.rate, "bpsk")
             level = fixed.level(self.rate) if fixed else 2 / variance
             limit = settings.fixed_point.channel_max
             send_bpsk(*source, _flat(channel), level, level**2 * variance, limit)
 
-    def _binary_values(self, ebn0_db: float) -> tuple[np.uint64, float, float]:
+    def binary_values(self, ebn0_db: float) -> tuple[np.uint64, float, float]:
         """The chance of a flip or an erasure, and what a zero is received as without and with."""
         fixed, kind = self.decoder.settings.fixed, self._link[1]
         probability = probability_at(ebn0_db + symbol_gain_db(self.rate, "bpsk"), kind)

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from esrl.cli.codes import protographs
 from esrl.cli.shared.common import (
     JsonOption,
     WorkersOption,
@@ -73,15 +74,20 @@ def construct(
     effort: Annotated[float | None, _option("Scales the length of every search; 1.")] = None,
     seed: Annotated[int | None, _option("Seed of all randomness; 0.")] = None,
     name: Annotated[str | None, _option("The codes are called NAME-z<Z>.")] = None,
+    ssc_edges: Annotated[int | None, _option("Edges off the diagonal of the SSC; none.")] = None,
+    min_distance: protographs.MinDistance = None,
+    avoid_sets: protographs.AvoidSets = None,
     workers: WorkersOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Design and lift a code family. Run the same command again to resume it."""
     changes = {key: value for key, value in locals().items() if value is not None}
-    for key in ("out", "source", "workers", "as_json", "lifting_size"):
+    for key in ("out", "source", "workers", "as_json", "lifting_size", "avoid_sets"):
         changes.pop(key, None)
     if lifting_size:
         changes["lifting_sizes"] = tuple(lifting_size)
+    if avoid_sets:
+        changes["avoid_sets"] = protographs.parse_sets(avoid_sets)
 
     from esrl.api import construction
 

@@ -1,7 +1,8 @@
 """`esrl simulate`: error rates against Eb/N0."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -10,7 +11,9 @@ from esrl.cli.shared import common
 from esrl.model.support.errors import EsrlError
 
 if TYPE_CHECKING:
+    from esrl.hw.settings.design import Design
     from esrl.model.curves.simulation import Simulation
+    from esrl.model.link.link import Link
 
 
 def simulate(
@@ -70,37 +73,11 @@ def simulate(
     CODE may be a DESIGN, whose code, arithmetic and iterations are then used.
     With neither --errors nor --frames, a point ends at 100 frame errors or 100,000 frames.
     """
+    design, link, grid = open_link(locals())
+
     from esrl.model.curves import simulation
-    from esrl.model.decoding.advice import settings_advice
-    from esrl.model.link.link import Link
     from esrl.model.support.workers import open_workers
 
-    design, code = common.open_code_or_design(source, rows, rate, length)
-    settings = options.decoder_settings(
-        *(design, decoder, iterations, window, step, stop, scale, natural_order, check_rule),
-        reversed_order=reversed_order,
-        schedule=schedule,
-        channel_bits=channel_bits,
-        message_bits=message_bits,
-        posterior_bits=posterior_bits,
-        symbol_level=symbol_level,
-    )
-    common.check_window(code, window)
-    modulation, interleaver = options.plain_name(modulation), interleaver and interleaver.lower()
-    link = Link(
-        code,
-        settings,
-        modulation,
-        channel.lower(),
-        seed,
-        interleaver=interleaver,
-        fast_noise=fast_noise,
-    )
-    grid = options.parse_points(link, ebn0, esn0, probability)
-    if not grid and target_fer is None:
-        raise EsrlError("give --ebn0 X, --ebn0 A:B:STEP, --esn0, --probability or --target-fer F")
-    for advice in settings_advice(code, settings):
-        common.print_note(advice)
     with open_workers(workers, scheduler) as pool, common.progress_bar() as progress:
         found = simulation.simulate(
             link,
@@ -124,9 +101,40 @@ def simulate(
         _print(found, "ebn0_db" if esn0 is None else "esn0_db")
 
 
-def _print(found: "Simulation", axis: str) -> None:
-    link, points = found.link, found.curve().points
-    name, binary = "Eb/N0" if axis == "ebn0_db" else "Es/N0", points[0].probability is not None
+def open_link(given: Mapping[str, Any]) -> tuple["Design | None", "Link", list[float]]:
+    """The design if one is named, the link, and the points that the options of `simulate` give."""
+    from esrl.model.decoding.advice import settings_advice
+    from esrl.model.link.link import Link
+
+    def pick(*names: str) -> dict[str, Any]:
+        return {name: given[name] for name in names}
+
+    design, code = common.open_code_or_design(given["source"], **pick("rows", "rate", "length"))
+    settings = options.decoder_settings(
+        design,
+        given["decoder"],
+        **pick("iterations", "window", "step", "stop", "scale", "check_rule", "schedule"),
+        **pick("natural_order", "reversed_order"),
+        **pick("channel_bits", "message_bits", "posterior_bits", "symbol_level"),
+    )
+    common.check_window(code, given["window"])
+    link = Link(
+        code,
+        settings,
+        options.plain_name(given["modulation"]),
+        given["channel"].lower(),
+        interleaver=given["interleaver"] and given["interleaver"].lower(),
+        **pick("seed", "fast_noise"),
+    )
+    grid = options.parse_points(link, **pick("ebn0", "esn0", "probability"))
+    if not grid and given["target_fer"] is None:
+        raise EsrlError("give --ebn0 X, --ebn0 A:B:STEP, --esn0, --probability or --target-fer F")
+    for advice in settings_advice(code, settings):
+        common.print_note(advice)
+    return design, link, grid
+
+
+def link_line(link: "Link") -> str:
     line = (
         f"{link.code.name}: K = {link.info_bits}, N = {link.sent_bits}, rate {link.rate:.3f}; "
         f"{link.settings.algorithm}, {link.settings.iterations} iterations; "
@@ -136,7 +144,13 @@ def _print(found: "Simulation", axis: str) -> None:
         line += f", {link.settings.schedule}"
     if link.interleaving != "none":
         line += f", {link.interleaving} interleaver"
-    common.stdout.print(line, soft_wrap=True)
+    return line
+
+
+def _print(found: "Simulation", axis: str) -> None:
+    link, points = found.link, found.curve().points
+    name, binary = "Eb/N0" if axis == "ebn0_db" else "Es/N0", points[0].probability is not None
+    common.stdout.print(link_line(link), soft_wrap=True)
     columns = {name: [f"{getattr(point, axis):g}" for point in points]}
     if binary:
         columns["probability"] = [f"{point.probability:.4g}" for point in points]

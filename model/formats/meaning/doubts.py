@@ -13,7 +13,7 @@ from esrl.model.support.errors import EsrlError
 _FEWEST = 3
 # Published protographs seldom have more parallel edges, or more rows.
 _MOST_EDGES, _USUAL_EDGES, _MOST_ROWS = 7, 3, 128
-PROTOGRAPH_ADVICE = "a protograph must be lifted to a table of shifts first"
+PROTOGRAPH_ADVICE = "`esrl lift` makes a code of it, and `esrl analyze --protograph` rates it"
 
 
 def may_count_edges(table: Table) -> bool:

@@ -20,7 +20,7 @@ def test_json_describes_a_users_matrix(esrl, shared):
     assert sorted(result["layer_order"]) == list(range(result["rows"]))
 
 
-def test_a_pruned_family_lists_its_rates_and_is_judged_whole(esrl):
+def test_a_pruned_family_lists_its_rates_and_is_judged_whole(esrl, no_sets):
     result = json.loads(esrl("analyze", "esrl-reliable-z390", "--rows", 5, "--json")[1])
     assert [rate["rows"] for rate in result["rates"]] == [4, 5]
     assert result["rates"][-1]["threshold_db"] == result["threshold_db"]
@@ -47,11 +47,16 @@ def test_a_part_past_its_limit_is_skipped_and_named(esrl, monkeypatch):
     assert result["skipped"] == ["threshold: 36 edges are past the limit of 10"]
 
 
+@pytest.fixture
+def no_sets(monkeypatch):
+    monkeypatch.setattr("esrl.model.analysis.summary.MAX_TRAPPING_EDGES", 0)
+
+
 def sigma(result):
     return (2 * result["rate"] * 10 ** (result["threshold_db"] / 10)) ** -0.5
 
 
-def test_a_threshold_that_the_iteration_limit_decided_says_so(esrl):
+def test_a_threshold_that_the_iteration_limit_decided_says_so(esrl, no_sets):
     _, out, error = esrl("analyze", INPUTS / "chain_3_6.txt", "--json")
     result = json.loads(out)
     assert sigma(result) < 0.945 and result["rates"][0]["iteration_limited"]
@@ -59,14 +64,23 @@ def test_a_threshold_that_the_iteration_limit_decided_says_so(esrl):
 
 
 @pytest.mark.slow
-def test_more_iterations_give_the_long_chain_its_known_threshold(esrl):
+def test_more_iterations_give_the_long_chain_its_known_threshold(esrl, no_sets):
     out = esrl("analyze", INPUTS / "chain_3_6.txt", "--iterations", 20_000, "--json")[1]
     assert sigma(json.loads(out)) == pytest.approx(0.948, abs=0.001)
     assert json.loads(out)["notes"] == []
 
 
 @pytest.mark.slow
-def test_redundant_checks_give_no_threshold_past_capacity(esrl):
+def test_redundant_checks_give_no_threshold_past_capacity(esrl, no_sets):
     result = json.loads(esrl("analyze", INPUTS / "heavy_columns.npz", "--json")[1])
     assert result["threshold_db"] is result["gap_db"] is result["strict_threshold_db"] is None
     assert "past capacity" in result["notes"][0] and "redundant" in result["notes"][0]
+
+
+@pytest.mark.slow
+def test_a_design_and_a_length_give_the_word_of_weight_9(esrl):
+    result = json.loads(esrl("analyze", "terabit", "--length", 3, "--json")[1])
+    assert (result["rows"], result["coupling_length"], result["rule_violations"]) == (4, 3, [])
+    bits = [18486, 19304, 19638, 20118, 20438, 20527, 20538, 20551, 20591]
+    assert result["distance"]["weight"] == 9
+    assert result["distance"]["bits"] == [bit - 7 * 26 * 78 for bit in bits]

@@ -26,6 +26,8 @@ BLOCK = "--size 40 --rate 0.5 --coded-bits 120"
 LINES = [
     f"simulate in.json --ebn0 3 --frames 9 {ONE} --out o.json",
     f"simulate in.toml --ebn0 3 --frames 9 {ONE} --out o.csv",
+    f"floor in.json --rows 4 --ebn0 3 --chains 8 --frames 1 {ONE} --out o.json",
+    "lift in_counts.txt --lifting-size 6 --effort 0.01 --out o.qc",
     f"harq in.json --esn0 3 --frames 9 {ONE} --out o.json",
     "plot in.csv --out o.svg",
     "export in.json o.qc",
@@ -49,7 +51,18 @@ LINES = [
 ]
 HARDWARE = "verify", "synth", "explore", "run", "generate"
 # The parameters that name a file which the command only reads, or keeps as its checkpoint.
-READ = {"files", "source", "liberty", "verilog", "replay", "beside", "checkpoint", "results"}
+READ = {
+    "file",
+    "files",
+    "source",
+    "liberty",
+    "verilog",
+    "replay",
+    "beside",
+    "checkpoint",
+    "results",
+}
+READ |= {"macros"}
 SUFFIXES = ".csv", ".sdc", ".xdc", ".tcl", ".spec.json", ".txt", "_cells.v", ".lib"
 
 
@@ -57,6 +70,7 @@ SUFFIXES = ".csv", ".sdc", ".xdc", ".tcl", ".spec.json", ".txt", "_cells.v", ".l
 def users_files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     save_code(code := load_code("esrl-tiny-z7"), Path("in.json"))
+    Path("in_counts.txt").write_text("3 3\n")
     Path("in.toml").write_text('code = "in.json"\n')
     Path("in.csv").write_text("ebn0_db,frames,frame_errors\n1,100,50\n2,100,5\n")
     Path("in_study.json").write_bytes(STORED.read_bytes())

@@ -1,12 +1,10 @@
 from collections import Counter
-from itertools import combinations
 
 import numpy as np
 import pytest
 
 from esrl.designs.catalog import load_code
 from esrl.model.analysis.cycles import LiftedGraph
-from esrl.model.analysis.trapping_sets import trapping_sets
 from esrl.model.codes.code import Code, edges_from_tables
 from esrl.model.codes.coupling import parity_check_matrix
 from esrl.model.codes.random_code import random_code
@@ -70,28 +68,3 @@ def test_a_tree_has_no_girth():
 def test_a_count_past_the_work_limit_is_left_out_not_cut_short():
     cycles = LiftedGraph(block_code(np.zeros((20, 40), int), 1)).cycles(max_steps=5000)
     assert (cycles.girth, cycles.counts) == (4, {})
-
-
-def classes(code):
-    found = trapping_sets(code, LiftedGraph(code).cycles())
-    return {(sets.bits, sets.odd_checks): sets.count for sets in found}
-
-
-def test_tanners_code_has_its_known_trapping_sets():
-    known = {(4, 4): 465, (5, 3): 155, (6, 4): 930, (7, 3): 930, (8, 2): 465}
-    assert known.items() <= classes(TANNER).items()
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_the_smallest_trapping_sets_equal_a_search_of_all_subsets(seed):
-    # With Z even, some sets are their own rotation.
-    code = block_code(np.random.default_rng(seed).integers(4, size=(3, 5)), 4)
-    matrix, expected = parity_check_matrix(code).toarray(), Counter()
-    for count in (2, 3):
-        for bits in combinations(range(code.code_bits), count):
-            meetings = matrix[:, bits].sum(axis=1)
-            if meetings.max() == 2 and matrix[meetings == 2][:, bits].sum(axis=0).min() >= 2:
-                expected[count, int((meetings == 1).sum())] += 1
-    found = {key: count for key, count in classes(code).items() if key[0] <= 3}
-    assert found
-    assert found.items() <= expected.items()

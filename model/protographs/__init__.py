@@ -1,0 +1,1 @@
+"""Tables of edge counts: their thresholds, and their way to a code."""

@@ -10,17 +10,22 @@ from esrl.model.support.errors import EsrlError
 _MOST_REMARKS = 64
 _CONTEXT = 60
 
-_PUNCTURING = re.compile(r"punct(?!uat)|transmitted[ _](?:bit|col|var|node)|not sent", re.I)
-_SHORTENING = re.compile(r"shorten", re.I)
+_PUNCTURING = re.compile(
+    r"punct(?!uat)|transmitted[ _](?:bit|col|var|node)"
+    r"|(?:un|non-?|not[ _]|never[ _])(?:sent|transmitted)",
+    re.I,
+)
+_SHORTENING = re.compile(r"shorten|filler", re.I)
 _GENERATOR = re.compile(r"generator[ _-]?matri", re.I)
 _TOPIC = re.compile("|".join(p.pattern for p in (_PUNCTURING, _SHORTENING, _GENERATOR)), re.I)
 _GENERATOR_NAME = re.compile(r"(?:^|[\W_])(?:g|g_?sys|g_?mat\w*|gen|generator)(?:$|[\W_])", re.I)
 _CHECK_MATRIX = re.compile(r"parity|check|pcm|(?<![a-z])h(?![a-z])", re.I)
 # As in `unpunctured`, `no shortening`, `punctured = none`, `puncture [0]:` and `n_punctured = 0`.
 _DENIAL = re.compile(
-    r"(?:un|non-?|\bno[ _]|\bnot |\bwithout )(?:punct\w+ (?:or|and) )?(?:punct|shorten)"
-    r"|(?:punct|shorten)[\w ]*\"?\s*(?:\[0\]|[=:,;]\s*(?:none|null|false|no\b|\[\s*\]|[,;\s]*$))"
-    r"|\b(?:n|num|number)[\w ]*(?:punct|shorten)[\w ]*\"?\s*[=:]\s*0\b",
+    r"(?:un|non-?|\bno[ _]|\bnot |\bwithout )(?:punct\w+ (?:or|and) )?(?:punct|shorten|filler)"
+    r"|(?:punct|shorten|filler)"
+    r"[\w ]*\"?\s*(?:\[0\]|[=:,;]\s*(?:none|null|false|no\b|\[\s*\]|[,;\s]*$))"
+    r"|(?:\b(?:n|num|number)[\w ]*(?:punct|shorten)|filler)[\w ]*\"?\s*[=:]\s*0\b",
     re.I,
 )
 # As in `puncture [5]: 0 1 2 3 4`, which is no title or comment but a part of the code.
@@ -72,7 +77,8 @@ def _doubt_generator(request: Request) -> None:
         for remark in request.remarks
         if _GENERATOR.search(remark.text) and not _CHECK_MATRIX.search(remark.text)
     ]
-    if _GENERATOR_NAME.search(request.name) and not _CHECK_MATRIX.search(request.name):
+    named = _GENERATOR_NAME.search(request.name) or request.plain_path.suffix.lower() == ".gen"
+    if named and not _CHECK_MATRIX.search(request.name):
         places.append("its name")
     if places and not request.confirms_matrix():
         request.notes.append(

@@ -82,6 +82,11 @@ def test_a_generator_matrix_gives_a_warning(name, place):
     assert load_code(INPUTS / name, variable="H").info_bits == 15
 
 
+def test_the_suffix_may_name_a_generator_matrix(tmp_path):
+    with pytest.warns(EsrlWarning, match="by its name this is a generator matrix"):
+        load_text(tmp_path, "1 0 0 1 1 0\n0 1 0 0 1 1\n0 0 1 1 0 1\n", "ldpc.gen")
+
+
 @pytest.mark.parametrize("name", ["5G_z5.txt", "girth_g6_z5.txt", "H_from_G_z5.txt"])
 def test_other_names_are_no_generator(tmp_path, name):
     assert load_text(tmp_path, TABLE, name).info_bits == 15
@@ -92,7 +97,10 @@ def test_other_names_are_no_generator(tmp_path, name):
     [
         ("# the first column is punctured\n", "--puncture"),
         ("A code with one punctured column\n", "--puncture"),
+        ("The first column is not transmitted\n", "--puncture"),
+        ("# untransmitted: column 0\n", "--puncture"),
         ("% shortened by 2 bits\n", "--shorten"),
+        ("filler: 4\n", "--shorten"),
     ],
 )
 def test_a_remark_on_unsent_bits_gives_a_warning(tmp_path, above, option):
@@ -103,7 +111,14 @@ def test_a_remark_on_unsent_bits_gives_a_warning(tmp_path, above, option):
 
 @pytest.mark.parametrize(
     "above",
-    ["# unpunctured\n", "No puncturing or shortening\n", "# puncture [0]:\n", "punctured = none\n"],
+    [
+        "# unpunctured\n",
+        "No puncturing or shortening\n",
+        "# puncture [0]:\n",
+        "punctured = none\n",
+        "# no filler bits\n",
+        "filler: 0\n",
+    ],
 )
 def test_a_denial_gives_none(tmp_path, above):
     assert load_text(tmp_path, above + TABLE).sent_bits == 30

@@ -19,11 +19,12 @@ def largest_group(grouping: Grouping) -> int:
 def outline(*sides: Grouping) -> StructLayout:
     """What the `Cutter` of each side must know of a frame's descriptor, with no 0 for a default."""
     by_rate = any(len(set(side.sizes.values())) > 1 for side in sides)
+    by_length = any(side.per_batch for side in sides)
     return StructLayout(
         {
-            "lifting_size": max(largest_group(s).bit_length() * s.variable for s in sides),
-            "rows": DESCRIPTOR["rows"].width * by_rate,
-            "length": DESCRIPTOR["length"].width * any(side.per_batch for side in sides),
+            "lifting_size": max(largest_group(s).bit_length() if s.variable else 0 for s in sides),
+            "rows": DESCRIPTOR["rows"].width if by_rate else 0,
+            "length": DESCRIPTOR["length"].width if by_length else 0,
             "last_group": max(s.per_batch.bit_length() if s.by_code else 0 for s in sides),
         }
     )

@@ -42,8 +42,9 @@ def _conditions(number: int, port: MacroPort) -> list[str]:
 
 def _port(macro: Macro, number: int, port: MacroPort) -> list[str]:
     faults = {"is asked to read and to write at once": f"reads_{number} && writes_{number}"}
-    for pin, value in (macro.tied | macro.test_pins).items() if number == 0 else ():
-        faults[f"needs {pin} = {value}"] = f"writes_0 && {pin} !== {macro.pins[pin]}'d{value}"
+    if number == 0:
+        for pin, value in (macro.tied | macro.test_pins).items():
+            faults[f"needs {pin} = {value}"] = f"writes_0 && {pin} !== {macro.pins[pin]}'d{value}"
     lines = [
         f'if ({fault}) begin $display("FAIL: %m {what}"); $finish; end'
         for what, fault in faults.items()

@@ -106,7 +106,9 @@ module {ram.module} (
     def _other_pins(self, macro: Macro) -> dict[str, str]:
         values = macro.tied | macro.test_pins
         nets = {pin: f"{macro.pins[pin]}'d{value}" for pin, value in values.items()}
-        for pin, value in macro.test_pins.items() if self.test else ():
+        if not self.test:
+            return nets
+        for pin, value in macro.test_pins.items():
             name, width = macro.port_for_test(pin), macro.pins[pin]
             if name not in self.test_ports or self.test_ports[name].width < width:
                 self.test_ports[name] = StaticPort(name, "input", width, resting=value)

@@ -10,7 +10,7 @@ from esrl.model.support.errors import EsrlError
 
 # LLRs nearly always show a negative value among the first few of the first few frames.
 _GLANCE = 16
-_JUDGED = 1 << 20
+_EXAMINED = 1 << 20
 
 
 def checked_bits(given: ArrayLike, code: Code, first_frame: int = 0) -> NDArray[np.uint8]:
@@ -55,7 +55,7 @@ def check_signed(values: NDArray[Any], option: str = "") -> None:
     """
     if not values.size or values[:_GLANCE][..., :_GLANCE].min() < 0 or not values.min() >= 0:
         return
-    if likeness := _likeness(values.ravel()[:_JUDGED].astype(float)):
+    if likeness := _likeness(values.ravel()[:_EXAMINED].astype(float)):
         insist = f"; if they are LLRs, state their {option}" if option else ""
         raise EsrlError(
             f"no value is negative, and they look like {likeness[0]}, not LLRs; "

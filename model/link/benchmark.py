@@ -198,7 +198,9 @@ def _links(code: Code, ebn0_db: float) -> dict[str, Case]:
         trial = Trial(code, FULL, modulation, channel, interleaver="none", fast_noise=fast_noise)
         # Each at the same distance from the Shannon limit of its bits a symbol, and fading further.
         bits = max(BITS_PER_SYMBOL[modulation], 2) * code.rate
-        at = ebn0_db + _shannon_db(bits) - _shannon_db(2 * code.rate) + 2 * (channel != "awgn")
+        at = ebn0_db + _shannon_db(bits) - _shannon_db(2 * code.rate)
+        if channel != "awgn":
+            at += 2
 
         def work() -> int:
             return int(trial.run(at, 0, 0, frames).iterations.sum())

@@ -24,10 +24,10 @@ SCALES = (16, 14, 12, 10, 8, 6)
 
 def failure_notes(link: Link, points: Sequence[Point]) -> list[str]:
     """What would cure most failures at the highest Eb/N0 that has enough of them."""
-    judged = [point for point in points if len(point.failures) >= MIN_FAILURES]
-    if not judged or link.decoder or callable(link.channel):
+    failing = [point for point in points if len(point.failures) >= MIN_FAILURES]
+    if not failing or link.decoder or callable(link.channel):
         return []
-    failures = _Failures(link, max(judged, key=lambda point: point.ebn0_db))
+    failures = _Failures(link, max(failing, key=lambda point: point.ebn0_db))
     return [note for note in (_iteration_note(failures), _scale_note(failures)) if note]
 
 

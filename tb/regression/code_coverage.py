@@ -28,8 +28,10 @@ def coverage_counts(text: str, prefix: str) -> Counts:
 
 def summed(runs: list[Counts]) -> dict[str, dict[str, object]]:
     """Each design has Verilog of its own, so the points of several add up and do not merge."""
+    if not runs:
+        return {}
     result = {}
-    for kind in ("line", "toggle") if runs else ():
+    for kind in ("line", "toggle"):
         modules: dict[str, dict[str, int]] = defaultdict(lambda: {"hit": 0, "points": 0})
         for module, (hit, points) in sorted(item for run in runs for item in run[kind].items()):
             modules[module]["hit"] += hit

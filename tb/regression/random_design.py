@@ -115,7 +115,8 @@ def _random_core(seed: int) -> Design:
         # Past 32 and 64 lanes, even a mask of one bit a lane spans several machine words.
         lanes, length, window = rng.choice([32, 33, 65]), 1, window and 1
     codes = [_code(rng, lanes, width, length)]
-    for _ in range(rng.choice([0, 1, 2]) if programmable else 0):
+    further_codes = rng.choice([0, 1, 2]) if programmable else 0
+    for _ in range(further_codes):
         codes.append(
             _code(rng, rng.randint(2, lanes), rng.randint(0, width), rng.randint(1, length))
         )

@@ -85,7 +85,8 @@ endmodule
         )
         nets = []
         for word, parts in self.words.items():
-            net, at = "held_" * (word.direction == "input") + word.name, 0
+            net = f"held_{word.name}" if word.direction == "input" else word.name
+            at = 0
             for part in parts:
                 nets.append(f".{part.name}({net}[{at} +: {part.width}])")
                 at += part.width
@@ -98,7 +99,7 @@ endmodule
     def glue(self) -> str:
         """The C++ behind the stub. A port and its DPI words hold the same little-endian bytes."""
         arguments = ", ".join(
-            f"{'const ' * (p in self.inputs)}uint32_t* {p.name}_" for p in self.ports
+            f"{'const ' if p in self.inputs else ''}uint32_t* {p.name}_" for p in self.ports
         )
         strobes = "".join(f"m.take_{port.name} = " for port in self.inputs)
         takes = "".join(

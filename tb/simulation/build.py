@@ -119,7 +119,10 @@ def _compile(
 
 def _runtime(build: Build) -> Path:
     names = ["verilated", "verilated_vpi", "verilated_dpi", "verilated_threads", "clock"]
-    names += ["verilated_vcd_c"] * build.waves + ["verilated_cov"] * build.coverage
+    if build.waves:
+        names.append("verilated_vcd_c")
+    if build.coverage:
+        names.append("verilated_cov")
 
     def fill(folder: Path) -> None:
         unit = folder / "runtime.cpp"
@@ -186,8 +189,10 @@ def compile_model(build: Build, progress: Progress = no_progress) -> Path:
         write_scratch(folder / "ports.h", "".join(f"PORT({name})\n" for name in build.ports))
         shutil.copyfile(_HERE / "model.cpp", folder / "model.cpp")
         options = ["--top-module", TOP, "--prefix", "Vtop", "--vpi", "public.vlt"]
-        options += ["--trace"] * build.waves
-        options += ["--coverage-line", "--coverage-toggle"] * build.coverage
+        if build.waves:
+            options.append("--trace")
+        if build.coverage:
+            options += ["--coverage-line", "--coverage-toggle"]
         text = "".join(block.stub() for block in build.blocks) + build.verilog
         _verilate(folder, text, options, build, progress, "Building the Verilog")
         objects = [file for part in (folder, *parts) for file in part.glob("*.o")]

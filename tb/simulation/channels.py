@@ -70,7 +70,9 @@ class Channel:
         _call("await", self.id, 0)
 
     def stall(self, share: float) -> None:
-        pattern = bytes([random.random() < share for _ in range(_PATTERN_CYCLES if share else 0)])
+        pattern = b""
+        if share:
+            pattern = bytes([random.random() < share for _ in range(_PATTERN_CYCLES)])
         _call("set_pauses", self.id, pattern, len(pattern))
 
     def block(self, count: int) -> None:

@@ -117,9 +117,11 @@ class Summer(wiring.Component):
     def _reduced(self, m: Module, term: Any, advance: Value) -> list[Any]:
         """The stages that take a term's shift modulo Z, which is at least 2."""
         powers, stages = self.layout.reduction_powers, []
-        for at in range(-SUBTRACTIONS_A_CYCLE, len(powers), SUBTRACTIONS_A_CYCLE):
+        starts = range(0, len(powers), SUBTRACTIONS_A_CYCLE)
+        # The first stage only registers the term.
+        for group in [(), *(powers[at : at + SUBTRACTIONS_A_CYCLE] for at in starts)]:
             shift, later = term.shift, Signal(self.term, name=f"term_{len(stages)}")
-            for power in powers[at : at + SUBTRACTIONS_A_CYCLE] if stages else ():
+            for power in group:
                 less = named(m, f"less_{power}", shift - self.frame.size.shift_left(power))
                 shift = named(m, f"shift_{power}", Mux(less[-1], shift, less), len(shift))
             with m.If(advance):

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from esrl.hw.assembly.building import build_decoder, build_encoder
 from esrl.hw.dma.top import DmaCore
 from esrl.hw.nr.cores import LinkCore
-from esrl.hw.seam.core import Core
+from esrl.hw.seam.core import Core, check_is_core
 from esrl.hw.settings.design import Design
 from esrl.hw.system.tops import other_tops
 from esrl.model.codes.code import Code
@@ -77,6 +77,7 @@ def verify(
     if isinstance(core, Design):
         encoder = encoder or (build_encoder(core) if core.encoder else None)
         core = build_decoder(core)
+    check_is_core(core)
     # What the decoder's trial refuses is refused before any long work.
     trial = decoder_trial(core, choices)
     if until is None:

@@ -11,7 +11,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from esrl.designs.catalog import load_code, shipped_codes
-from esrl.hw.settings.design import Design
+from esrl.hw.settings.design import Design, check_is_design
 from esrl.hw.settings.limits import MAX_LIFTING_SIZE
 from esrl.model.codes.code import Code
 from esrl.model.construction.lifting import lift
@@ -145,6 +145,7 @@ def explore(
         workers: A number of threads, or what `open_workers` gives.
         progress: Called with a stage's name and the fraction that is done.
     """
+    check_is_design(design)
     choices: dict[str, Sequence[Any]] = {
         "bits": bits,
         "lifting_size": lifting_size,

@@ -101,6 +101,6 @@ def _curve(result: object) -> ErrorCurve:
     if isinstance(result, ErrorCurve):
         return result
     raise EsrlError(
-        f"a {type(result).__name__} is no curve; give results or files as separate arguments, "
+        f"{result!r:.40} is no curve; give results or files as separate arguments, "
         "and anything else alone"
     )

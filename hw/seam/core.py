@@ -11,6 +11,7 @@ from esrl.hw.rtl.clock_gates import CLOCK_GATE, GATES_PRESENT, NO_GATES, TEST_PR
 from esrl.hw.rtl.library import Memory, Port
 from esrl.hw.seam.architecture import Architecture
 from esrl.hw.settings.design import Design
+from esrl.model.support.errors import EsrlError
 
 _INSTANCE = re.compile(r"^\s*(\w+)\s+\S+\s*\(", re.M)
 MACRO_MODEL = "// A model of a memory macro. For a chip, read its maker's files in place of this."
@@ -133,3 +134,10 @@ class Core:
         """A module and all below it."""
         below = (inner for child in self.children(name) for inner in self.subtree(child))
         return list(dict.fromkeys([name, *below]))
+
+
+def check_is_core(core: object) -> None:
+    if not isinstance(core, Core):
+        raise EsrlError(
+            f"{core!r:.60} is no Core; esrl.build_decoder(esrl.load_design(...)) gives one"
+        )

@@ -175,7 +175,11 @@ class Code:
             if not low <= value <= high:
                 raise self._refuse(f"the {name} is {value}; the limit is {low} to {high}")
         if self.info_bits < 1:
-            raise self._refuse(f"{self.rows} rows and {self.columns} columns carry no information")
+            size = self.lifting_size
+            raise self._refuse(
+                f"{self.rows * size} checks on {self.columns * size} bits carry no information; "
+                "a parity-check matrix has a row for each check and a column for each bit"
+            )
         if not self.coupling_width and (len(self.tail_edges) or self.tail_punctured):
             raise self._refuse("a code of coupling width 0 has no tail")
         for columns, count in (

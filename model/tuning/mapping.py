@@ -14,7 +14,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from esrl.model.codes.code import MAPPED_SYMBOL_BITS, Code
+from esrl.model.codes.code import MAPPED_SYMBOL_BITS, Code, check_is_code
 from esrl.model.decoding.settings import DecoderSettings
 from esrl.model.evolution.min_sum import Indices, error_rate, laplace, transforms
 from esrl.model.link.channels.interleaving import base_columns, chosen_interleaver
@@ -56,6 +56,7 @@ def map_columns(
         seed: Of the search.
         progress: Called with a stage's name and the fraction that is done.
     """
+    check_is_code(code)
     if not 0.01 <= effort <= 100:
         raise EsrlError(f"effort = {effort}; use 0.01 to 100")
     code = code.flattened

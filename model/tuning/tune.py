@@ -15,7 +15,7 @@ from esrl.model.construction.cycle_estimate import DEFAULT_DEPTH, estimate_cycle
 from esrl.model.evolution.min_sum import Floats, Indices, error_rate, transforms
 from esrl.model.link.channels.modulation import check_link
 from esrl.model.support.annealing import anneal, last_die
-from esrl.model.support.arguments import make_whole
+from esrl.model.support.arguments import make_typed
 from esrl.model.support.errors import EsrlError
 from esrl.model.support.progress import Progress, no_progress
 from esrl.model.tuning.predictor import batch_graph, plan_steps, usual_target
@@ -70,7 +70,7 @@ class Budget:
     modulation: str = "bpsk"
 
     def __post_init__(self) -> None:
-        make_whole(self, "iterations", "cycles", "edge_updates", "pipeline_depth", "seed")
+        make_typed(self)
         if len(kinds := self.kinds) > 1:
             raise EsrlError(f"give {kinds[0]} or {kinds[1]}, not both")
         check_link(self.modulation, "awgn")

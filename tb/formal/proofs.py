@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from esrl.hw.assembly.building import build_decoder, build_encoder
-from esrl.hw.seam.core import Core
+from esrl.hw.seam.core import Core, check_is_core
 from esrl.hw.settings.design import Design
 from esrl.model.support.progress import Progress, no_progress
 from esrl.tb.formal.arithmetic import prove_arithmetic
@@ -22,6 +22,7 @@ def prove(core: Design | Core, *, progress: Progress = no_progress) -> list[Proo
     if isinstance(core, Design):
         progress("Generating the Verilog", None)
         core = build_decoder(core)
+    check_is_core(core)
     progress("Proving", None)
     return list(_proofs(core))
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from esrl.hw.assembly.building import build_decoder
-from esrl.hw.seam.core import Core
+from esrl.hw.seam.core import Core, check_is_core
 from esrl.hw.settings.design import Design
 from esrl.hw.tools.process import end_tools
 from esrl.model.support.errors import EsrlError
@@ -54,6 +54,7 @@ def mutate(
     if isinstance(core, Design):
         progress("Generating the Verilog", None)
         core = build_decoder(core)
+    check_is_core(core)
     mutants = draw_mutants(core, count, seed)
     if max(only, default=0) >= len(mutants):
         raise EsrlError(f"there is no mutant {max(only)}; they count from 0 to {len(mutants) - 1}")

@@ -2,10 +2,12 @@
 
 import functools
 from collections.abc import Callable, Mapping
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
-from esrl.model.support.files import streams_written_last
+from esrl.model.support.errors import EsrlError
+from esrl.model.support.files import is_stream, real_path, streams_written_last
 from esrl.model.support.inputs import guarding_inputs
 
 # The parameters that name a file to write. A checkpoint is read too, and `claimed` guards it.
@@ -17,7 +19,9 @@ def with_guarded_files(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(**given: Any) -> None:
-        with guarding_inputs(_outputs(given)), streams_written_last():
+        outputs = _outputs(given)
+        _check_distinct(outputs)
+        with guarding_inputs(outputs), streams_written_last():
             command(**given)
 
     return run
@@ -29,3 +33,10 @@ def _outputs(given: Mapping[str, Any]) -> list[Path]:
         value = given.get(name)
         values += value if isinstance(value, list) else [value]
     return [value for value in values if isinstance(value, Path)]
+
+
+def _check_distinct(outputs: list[Path]) -> None:
+    """One output would replace the other."""
+    for first, second in combinations(outputs, 2):
+        if real_path(first) == real_path(second) and not is_stream(second):
+            raise EsrlError(f"cannot write {second}: it is named for two outputs; choose another")

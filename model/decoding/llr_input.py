@@ -1,4 +1,4 @@
-"""From a user's LLRs to decoded frames: the gain, further tries for faded frames, and the evidence."""
+"""From LLRs to decoded frames: the gain, further tries for faded frames, and the evidence."""
 
 import math
 from concurrent.futures import ThreadPoolExecutor

@@ -10,7 +10,7 @@ from esrl.hw.settings.pipeline import MIN_DEPTH, OPTIONAL_REGISTERS, Pipeline
 from esrl.model.codes.code import Code
 from esrl.model.codes.nr import LIFTING_SIZES, nr_code
 from esrl.model.codes.plan import MAX_LAST_SCALES, SCALE_UNIT, LayerPlan
-from esrl.model.codes.random_code import random_code
+from esrl.model.codes.random_code import random_code, random_compound_code
 from esrl.model.decoding.check_rules import MAX_PARAMETER, RULES, MinSum, SumProduct
 from esrl.model.decoding.settings import FixedPoint
 from esrl.model.support.errors import EsrlError
@@ -28,6 +28,7 @@ _LINK_EVERY = 10
 LINK_LANES = 4, 8
 _SHARE_FOLDED, _MOST_FOLDED_LANES = 0.4, 7
 _SHARE_WITH_ROMS = _SHARE_FOR_TEST = 0.25
+_SHARE_COMPOUND = 0.15
 _SHARE_SINGLE_PORT = _SHARE_REORDERED = 0.3
 
 
@@ -36,6 +37,7 @@ def random_design(seed: int) -> Design:
     design = _random_core(seed)
     if seed % _UNROLLED_EVERY != _UNROLLED_EVERY - 1:
         design = _perhaps_folded(design, random.Random(f"fold {seed}"))
+        design = _perhaps_compound(design, random.Random(f"compound {seed}"))
         design = _perhaps_for_macros(design, random.Random(f"macros {seed}"))
     if random.Random(f"test {seed}").random() < _SHARE_FOR_TEST:
         design = replace(design, design_for_test=True)
@@ -60,6 +62,37 @@ def _perhaps_folded(design: Design, rng: random.Random) -> Design:
         lanes=lanes,
         stream_lanes=rng.choice([None, 1, 2, rng.randint(1, size)]),
         pipeline=replace(design.pipeline, layers_in_flight=Pipeline.layers_in_flight),
+    )
+
+
+def _perhaps_compound(design: Design, rng: random.Random) -> Design:
+    """Some cores get sums of circulants in place of their first code, and half of those an
+    accumulator. A programmable one keeps its other codes."""
+    if design.window or rng.random() >= _SHARE_COMPOUND:
+        return design
+    lanes = rng.randint(1, _MOST_FOLDED_LANES)
+    size = lanes * rng.randint(1 if lanes > 1 else 2, 6)
+    accumulator = rng.random() < 0.5
+    code = random_compound_code(
+        rng.getrandbits(32),
+        lifting_size=size,
+        info_columns=rng.randint(1, 6),
+        rows=rng.randint(2, 5),
+        most_terms=rng.randint(2, 4),
+        accumulator=accumulator,
+    )
+    if rng.random() < 0.5:
+        code = with_random_plans(code, rng, [rng.randint(1, SCALE_UNIT), 12, 13])
+    others = (_lifted(other, rng.randint(2, size), rng) for other in design.codes[1:])
+    return replace(
+        design,
+        codes=(code.with_length(rng.choice([1, 1, 2])), *others),
+        rows=None,
+        lanes=lanes,
+        stream_lanes=rng.choice([None, 1, 2, rng.randint(1, size)]),
+        pipeline=replace(design.pipeline, layers_in_flight=Pipeline.layers_in_flight),
+        soft_output=design.soft_output and not accumulator,
+        harq_processes=0 if accumulator else design.harq_processes,
     )
 
 

@@ -7,6 +7,7 @@ import typer
 
 from esrl.cli.shared import common
 from esrl.cli.shared.common import JsonOption, WorkersOption
+from esrl.cli.shared.outputs import check_distinct
 
 if TYPE_CHECKING:
     from esrl.tb.regression.run import Regression
@@ -39,6 +40,7 @@ def regress(
     from esrl.tb.regression import run as regression
     from esrl.tb.regression.junit import Case, write_junit
 
+    check_distinct(checkpoint, junit, waveform)
     with common.progress_bar() as progress:
         result = regression.regress(
             designs=designs,

@@ -20,7 +20,7 @@ def with_guarded_files(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**given: Any) -> None:
         outputs = _outputs(given)
-        _check_distinct(outputs)
+        check_distinct(*outputs)
         with guarding_inputs(outputs), streams_written_last():
             command(**given)
 
@@ -35,8 +35,8 @@ def _outputs(given: Mapping[str, Any]) -> list[Path]:
     return [value for value in values if isinstance(value, Path)]
 
 
-def _check_distinct(outputs: list[Path]) -> None:
-    """One output would replace the other."""
-    for first, second in combinations(outputs, 2):
+def check_distinct(*outputs: Path | None) -> None:
+    """Refuse two names of one file, since the second to be written would replace the first."""
+    for first, second in combinations(filter(None, outputs), 2):
         if real_path(first) == real_path(second) and not is_stream(second):
             raise EsrlError(f"cannot write {second}: it is named for two outputs; choose another")

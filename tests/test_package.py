@@ -75,7 +75,6 @@ def circles():
     return sorted(members for members in groups if len(members) > 1)
 
 
-@pytest.mark.xfail(reason="some folders still import each other", strict=False)
 def test_no_folders_import_each_other():
     assert circles() == []
 

@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from esrl.delivery.folder import write_folder
+from esrl.delivery.sheets.guidance import CURVES_PICTURE, Findings
 from esrl.hw.assembly.building import build_decoder, build_encoder
 from esrl.hw.seam.core import Core
 from esrl.hw.settings.design import Design
 from esrl.model.curves.simulation import Simulation
-from esrl.model.curves.waterfall import waterfalls
+from esrl.model.curves.waterfall import in_floating_point, waterfalls
 from esrl.model.support.files import check_folder, json_text
 from esrl.model.support.progress import Progress, no_progress
 from esrl.synth.cells.library import Liberty
@@ -18,7 +19,7 @@ from esrl.synth.flow import check_options, synthesise
 from esrl.synth.fpga import fit_to_device
 from esrl.synth.memories.building import with_built_rams
 from esrl.synth.memories.technology import load_technology
-from esrl.synth.results import ChipSize, Synthesis
+from esrl.synth.results import Synthesis
 from esrl.tb.simulation.toolchain import compiler
 from esrl.tb.verify import Verification, verify
 
@@ -37,6 +38,7 @@ class Delivery:
         verification: Of `run`: the Verilog against the model.
         synthesis: Of `run`: the area and the clock.
         curves: Of `run`: the error rates at the highest and the lowest rate.
+        floating_curves: Of `run`: as many frames under the same rule, in floating point.
     """
 
     core: Core
@@ -44,6 +46,7 @@ class Delivery:
     verification: Verification | None = None
     synthesis: Synthesis | None = None
     curves: list[Simulation] = field(default_factory=list)
+    floating_curves: list[Simulation] = field(default_factory=list)
 
     def to_json(self) -> dict[str, Any]:
         """The figures of a run, as its ``summary.json`` has them."""
@@ -52,6 +55,7 @@ class Delivery:
             "verify": self.verification and self.verification.as_json(),
             "synth": self.synthesis and self.synthesis.to_json(),
             "curves": [curve.to_json() for curve in self.curves],
+            "floating_curves": [curve.to_json() for curve in self.floating_curves],
         }
 
 
@@ -116,7 +120,9 @@ def run(
         seed: Picks the frames of the verification and of the curves.
         progress: Called with a stage's name and the fraction that is done.
     """
-    from esrl.report.page import render_report  # `generate` does without Matplotlib.
+    # `generate` does without Matplotlib.
+    from esrl.report.html import svg_text
+    from esrl.report.page import error_rates_figure, render_report
 
     # Whatever can be refused is refused before the long work.
     options: dict[str, Any] = {"dont_use": dont_use, "device": device}
@@ -137,15 +143,17 @@ def run(
     counts = design.row_counts(design.code)
     members = [design.code.pruned(rows) for rows in sorted({counts[0], counts[-1]})]
     curves = waterfalls(members, design.settings(early_stop=True), seed, progress)
-    found = Delivery(core, [], verified, mapped, curves)
+    floating = in_floating_point(curves, progress)
+    found = Delivery(core, [], verified, mapped, curves, floating)
     progress("Drawing the report", None)
     pages = {
-        REPORT: render_report(core, verified, mapped, curves),
+        REPORT: render_report(core, verified, mapped, curves, floating),
+        CURVES_PICTURE: svg_text(error_rates_figure(curves, floating)),
         SUMMARY: json_text(_KIND, _VERSION, found.to_json()),
     }
-    timed_ns = 1e3 / mapped.size.clock_mhz if isinstance(mapped.size, ChipSize) else None
+    findings = Findings(mapped, curves)
     files = write_folder(
-        core, Path(folder), technology, pages, timed_ns=timed_ns, progress=progress
+        core, Path(folder), technology, pages, findings=findings, progress=progress
     )
     return replace(found, files=files)
 

@@ -13,8 +13,8 @@ import typer
 
 from esrl.cli.main import app
 from esrl.cli.shared.code_options import OPTIONS, PANEL
-from esrl.delivery import datasheet
-from esrl.delivery.datasheet import table
+from esrl.delivery.common.markdown import table
+from esrl.delivery.sheets import parts
 from esrl.designs.catalog import DATA, presets
 from esrl.hw.dma.packets import COUNTERS
 from esrl.hw.nr.common.interface import BlockDescriptor, BlockStatus
@@ -82,14 +82,14 @@ _TABLES: dict[str, Callable[[], str]] = {
     "block_codes": lambda: table(*block_codes.gain_table(StudyResults.read())),
     "headline": lambda: table(*headline.figure_table()),
     "lean": lambda: table(*headline.lean_table()),
-    "descriptor": lambda: datasheet.word_table(Descriptor),
-    "status": lambda: datasheet.word_table(Status),
-    "block_descriptor": lambda: datasheet.word_table(BlockDescriptor),
-    "block_status": lambda: datasheet.word_table(BlockStatus),
-    "errors": datasheet.error_table,
-    "registers": datasheet.register_table,
-    "counters": lambda: datasheet.register_table(COUNTERS),
-    "waivers": datasheet.waiver_table,
+    "descriptor": lambda: parts.word_table(Descriptor),
+    "status": lambda: parts.word_table(Status),
+    "block_descriptor": lambda: parts.word_table(BlockDescriptor),
+    "block_status": lambda: parts.word_table(BlockStatus),
+    "errors": parts.error_table,
+    "registers": parts.register_table,
+    "counters": lambda: parts.register_table(COUNTERS),
+    "waivers": parts.waiver_table,
     "plan": lambda: table(
         ("Item", "Bins", "What must occur"),
         ((f"`{item.name}`", len(item.bins), item.meaning) for item in PLAN),

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from itertools import cycle, product
 
-from esrl.delivery.sources import banner
+from esrl.delivery.common.naming import banner
 from esrl.hw.dma.packets import STATUS_BYTES
 from esrl.hw.nr.timing import full_block
 from esrl.hw.protocol.interface import Descriptor, Word
@@ -24,18 +24,6 @@ def model_files(core: Core, images: Sequence[Image] = ()) -> dict[str, str]:
         f"bench/{top}_model_pkg.sv": _package(core),
         f"bench/{top}_dpi_bench.sv": _bench(core),
     }
-
-
-def dpi_command(core: Core) -> str:
-    """What builds and runs the bench, in the folder of the core."""
-    top, files = core.top, " ".join(core.verilog_files())
-    if core.macro_models:
-        files += f" {top}_macro_models.v"
-    return (
-        f'verilator --binary -MAKEFLAGS "CXX=c++ LINK=c++ AR=ar" --top-module {top}_dpi_bench '
-        f"-o bench bench/{top}_model_pkg.sv bench/{top}_dpi_bench.sv {files} {top}_model.c "
-        "&& obj_dir/bench"
-    )
 
 
 def _package(core: Core) -> str:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from esrl.delivery.datasheet import decoder_sheet, dma_sheet, encoder_sheet
+from esrl.delivery.common.naming import plain_name
 from esrl.delivery.dpi_bench import model_files
 from esrl.delivery.nr_link import link_files
 from esrl.delivery.plain_bench import (
@@ -15,8 +15,11 @@ from esrl.delivery.plain_bench import (
     encoder_vectors,
 )
 from esrl.delivery.register_file import system_rdl
+from esrl.delivery.sheets.codec import decoder_sheet, encoder_sheet
+from esrl.delivery.sheets.dma import dma_sheet
+from esrl.delivery.sheets.guidance import Findings
 from esrl.delivery.software import c_header, dma_header, image_files
-from esrl.delivery.sources import fusesoc_core, plain_name, source_files
+from esrl.delivery.sources import fusesoc_core, source_files
 from esrl.hw.assembly.building import build_encoder
 from esrl.hw.dma.packets import dma_registers
 from esrl.hw.dma.top import DmaCore
@@ -31,6 +34,7 @@ from esrl.model.support.publish import publish
 from esrl.synth.mapping.kit import Kit
 from esrl.synth.memories.building import with_built_rams
 from esrl.synth.memories.technology import Technology, load_technology
+from esrl.synth.results import ChipSize
 from esrl.synth.standalone import standalone_files
 from esrl.synth.timing.constraints import chip_sdc
 from esrl.tb.cmodel.tables import Image
@@ -65,16 +69,17 @@ def write_folder(
     extra: Mapping[str, str],
     images: Sequence[Design] = (),
     *,
-    timed_ns: float | None = None,
+    findings: Findings | None = None,
     progress: Progress,
 ) -> list[Path]:
-    """`deliver`, with the RAMs and the scripts of a technology. ``timed_ns`` goes into the SDC."""
+    """`deliver`, with the RAMs and the scripts of a technology. ``findings`` go into the sheet,
+    and their clock into the SDC."""
     design, core = core.design, with_built_rams(core, technology)
     if images and not design.loadable:
         raise EsrlError(f"{design.name} has its tables in ROM; an image needs programmable = true")
     tables = _table_images(core, images) if design.loadable else {}
     progress("Writing the data sheet and test vectors", None)
-    files = _core_files(core, decoder_sheet(core), decoder_vectors(core))
+    files = _core_files(core, decoder_sheet(core, findings), decoder_vectors(core))
     loaded = [Image(plain_name(image.name), image.codes, image.rows) for image in images]
     files |= model_files(core, loaded)
     for plain in other_tops(core, build_encoder(design) if design.encoder else None):
@@ -82,6 +87,8 @@ def write_folder(
         files |= _top_files(top) | {f"{top.top}.sdc": chip_sdc(Kit(top, technology))}
         files |= model_files(top, loaded)
     files |= {f"{core.top}.h": c_header(core), **tables}
+    size = findings and findings.synthesis.size
+    timed_ns = 1e3 / size.clock_mhz if isinstance(size, ChipSize) else None
     files |= {**standalone_files(core, technology, timed_ns), **extra}
     return publish(folder, f"{design.prefix}_manifest.json", files)
 
@@ -96,10 +103,10 @@ def _top_files(top: Core) -> dict[str, str]:
     return _core_files(top, encoder_sheet(top), encoder_vectors(top))
 
 
-def _core_files(core: Core, sheet: str, vectors: Vectors) -> dict[str, str]:
+def _core_files(core: Core, sheet: dict[str, str], vectors: Vectors) -> dict[str, str]:
     bench = bench_files(core, vectors)
     verilog, *data = bench
-    described = {f"{core.top}.md": sheet, f"{core.top}.core": fusesoc_core(core, verilog, data)}
+    described = {**sheet, f"{core.top}.core": fusesoc_core(core, verilog, data)}
     return source_files(core) | described | bench
 
 

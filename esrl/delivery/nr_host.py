@@ -1,73 +1,15 @@
-"""What the data sheet and the C header of a 5G NR DMA top have beyond those of the plain one."""
+"""The C header of a 5G NR DMA top."""
 
 from esrl.delivery.bbdev import bbdev_functions
-from esrl.delivery.datasheet import length_register, register_table
 from esrl.delivery.software import defines, fields_header, word_functions, word_struct
-from esrl.hw.dma.packets import STATUS_BYTES, dma_registers
+from esrl.hw.dma.packets import dma_registers
 from esrl.hw.nr.common.interface import BLOCK_ERRORS, BlockStatus
 from esrl.hw.nr.cores import LinkCore
 from esrl.hw.nr.host.packets import (
-    BURST_BEATS,
     HOST_ERRORS,
     HostDescriptor,
     header_bytes,
-    soft_beats,
 )
-from esrl.hw.nr.timing import full_block, packet_bytes
-from esrl.model.transport.soft_bits import SOFT_MAX
-
-
-def host_data(core: LinkCore) -> str:
-    """The packets, the memory, the DMA engine and the registers."""
-    design = core.design
-    going, coming = "the payload, which is the K′ bits less their CRC", "The E bits"
-    if not core.encodes:
-        going, coming = "the E LLRs, descrambled, as signed bytes", "The payload"
-    blocks = (full_block(code, code.rows, 2) for code in design.codes)
-    longest = map(max, zip(*(packet_bytes(core, block) for block in blocks), strict=True))
-    parts = [
-        f"""\
-## Data
-
-A code block is one packet each way, and answers come in order. Bits are packed into bytes with the
-first bit highest, as in TS 38.212. `{core.top}.h` packs and unpacks packets.
-
-- In: {header_bytes(design)} bytes that start with the descriptor, its lowest byte first. Then \
-{going}.
-  The packet may be padded to a multiple of {STATUS_BYTES} bytes.
-- Out: {coming}, padded with zeros to a multiple of {STATUS_BYTES} bytes. Then the status, its \
-lowest byte first.""",
-        "" if core.encodes else _soft_bits(core),
-        length_register(*longest),
-        "That is for blocks without repetition. A larger E makes a longer packet.",
-        "## Registers",
-        "The port may be tied to 0: there are no tables to load.",
-        "The counters wrap round at 32 bits. A block counts as a failure without `crc_ok`.",
-        register_table(dma_registers(False, interrupts=True)),
-    ]
-    return "\n\n".join(filter(None, parts))
-
-
-def _soft_bits(core: LinkCore) -> str:
-    design, lanes = core.design, core.design.beat_lanes
-    most = lanes * max(soft_beats(design, code, code.rows) for code in design.codes)
-    return f"""\
-## Soft bits
-
-An LLR is positive for bit 0. Sums over repeated bits and transmissions saturate at ±{SOFT_MAX}, and
-the decoder gets them after `shift`, clipped to ±{design.fixed_point.channel_max}. Scale the LLRs to
-the level in the decoder's data sheet.
-
-A block with `keep` writes its soft bits to `m_axi` at its address, and one with `held_rows` first
-adds those that lie there. Give a retransmission the `rows` of the status before it as `held_rows`.
-It may follow that transmission at once. A block's status leaves only after all its writes have been
-answered, and a refused block touches no memory.
-
-The address must be a multiple of {lanes}. From there on lies a signed byte for each bit of the
-columns from 2 up to the last that the rows have, and each column is padded to a multiple of {lanes}
-bytes. The largest block takes {most:,} bytes. Bursts have up to {BURST_BEATS} beats of {lanes}
-bytes, and one ID. The top never keeps the memory waiting for data, so no order of service can stall
-it. Reset both together."""
 
 
 def host_header(core: LinkCore) -> str:

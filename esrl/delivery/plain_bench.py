@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from esrl.delivery.common.naming import banner
 from esrl.delivery.software import hex_image
-from esrl.delivery.sources import banner
 from esrl.hw.dma.top import DmaCore
 from esrl.hw.protocol.interface import Descriptor
 from esrl.hw.seam.core import Core

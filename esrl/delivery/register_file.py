@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from esrl.delivery.sources import banner
+from esrl.delivery.common.naming import banner
 from esrl.hw.protocol.registers import IDENTITY, Region, Register
 from esrl.hw.seam.core import Core
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from esrl.delivery.sources import banner, plain_name
+from esrl.delivery.common.naming import banner, plain_name
 from esrl.hw.dma.packets import (
     BAD_PACKET,
     BAD_PACKET_MEANING,

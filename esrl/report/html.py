@@ -5,6 +5,7 @@ import io
 from collections.abc import Iterable, Sequence
 from html import escape
 
+import matplotlib
 from matplotlib.figure import Figure
 
 _STYLE = """
@@ -51,6 +52,14 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]], figures: bool
     lines = line("th", header) + "".join(line("td", row) for row in rows)
     classes = "table figures" if figures else "table"
     return f'<div class="{classes}"><table>\n{lines}</table></div>\n'
+
+
+def svg_text(figure: Figure) -> str:
+    """With no date and no random names, so that it changes only with its content."""
+    text = io.StringIO()
+    with matplotlib.rc_context({"svg.hashsalt": "esrl", "svg.fonttype": "none"}):
+        figure.savefig(text, format="svg", metadata={"Date": None})
+    return text.getvalue()
 
 
 def picture(figure: Figure, description: str) -> str:

@@ -1,17 +1,19 @@
 """The report of ``esrl run``: one HTML page that needs no other file."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 from matplotlib.figure import Figure
 
 from esrl import __version__
-from esrl.delivery.datasheet import design_settings
+from esrl.delivery.sheets.codec import design_settings
 from esrl.hw.seam.core import Core
+from esrl.model.curves.curve import ErrorCurve
 from esrl.model.curves.simulation import Simulation
 from esrl.report import html
 from esrl.report.code_plots import protomatrix_figure
-from esrl.report.curve_plots import error_rate_figure
+from esrl.report.curve_plots import draw_error_rates
 from esrl.report.schedule_plot import schedule_figure
 from esrl.report.tables import COLUMNS, figure_table, verification_rows
 from esrl.synth.results import Synthesis
@@ -19,7 +21,11 @@ from esrl.tb.verify import Verification
 
 
 def render_report(
-    core: Core, verification: Verification, synthesis: Synthesis, curves: list[Simulation]
+    core: Core,
+    verification: Verification,
+    synthesis: Synthesis,
+    curves: Sequence[Simulation],
+    floating: Sequence[Simulation] = (),
 ) -> str:
     design, synth = core.design, synthesis.to_json()
     counts = design.row_counts(design.code)
@@ -43,7 +49,7 @@ def render_report(
             html.text("The Verilog ran on Verilator, and every posterior equalled the model's."),
             html.table(("Co-simulation", "Measured"), verification_rows(verification)),
         ],
-        "Error rate": _error_rates(curves, design.iterations),
+        "Error rate": _error_rates(curves, floating, design.iterations),
         "Schedule": [
             html.text("One iteration: each column from its read to its write."),
             *schedules,
@@ -74,21 +80,48 @@ def _cards(verification: Verification, synth: dict[str, Any]) -> str:
     return f'<div class="cards">{parts}</div>\n'
 
 
-def _error_rates(runs: list[Simulation], iterations: int) -> list[str]:
-    labelled = [replace(run.curve(), label=f"rate {run.link.rate:.2f}") for run in runs]
+def _labelled(runs: Sequence[Simulation], floating: Sequence[Simulation]) -> list[ErrorCurve]:
+    return [
+        replace(run.curve(), label=f"rate {run.link.rate:.2f}{arithmetic}")
+        for arithmetic, group in (("", runs), (", floating point", floating))
+        for run in group
+    ]
+
+
+def error_rates_figure(runs: Sequence[Simulation], floating: Sequence[Simulation]) -> Figure:
+    """The frame and the bit error rates, side by side."""
+    figure = Figure(figsize=(10, 4.4), layout="constrained")
+    for axes, metric in zip(figure.subplots(1, 2), ("fer", "ber"), strict=True):
+        draw_error_rates(axes, _labelled(runs, floating), metric=metric)
+    return figure
+
+
+def _error_rates(
+    runs: Sequence[Simulation], floating: Sequence[Simulation], iterations: int
+) -> list[str]:
     rows = (
-        (curve.label, f"{p.ebn0_db:.2f}", f"{p.frames:,}", p.frame_errors, f"{p.fer:.2g}")
-        for curve in labelled
-        for p in curve.points
+        (
+            c.label,
+            f"{p.ebn0_db:.2f}",
+            f"{p.frames:,}",
+            p.frame_errors,
+            f"{p.fer:.2g}",
+            f"{p.ber:.2g}",
+        )
+        for c in _labelled(runs, floating)
+        for p in c.points
     )
-    counts = html.table(("Curve", "Eb/N0, dB", "Frames", "Errors", "FER"), rows, figures=True)
+    header = "Curve", "Eb/N0, dB", "Frames", "Errors", "FER", "BER"
     return [
         html.text(
-            f"Measured on the bit-true model: BPSK over AWGN, up to {iterations} iterations. Bars "
-            "are 95% intervals, and an arrow is the bound for a point with no error."
+            f"Measured on the bit-true model: BPSK over AWGN, up to {iterations} iterations. The "
+            "floating-point curves decode as many frames by the same rule, and so show what the "
+            "word lengths cost. Bars are 95% intervals, and an arrow is the bound for a point with "
+            "no error."
         ),
-        html.picture(error_rate_figure(labelled), "Frame error rate against Eb/N0"),
-        f"<details><summary>Frames and errors</summary>{counts}</details>\n",
+        html.picture(error_rates_figure(runs, floating), "Frame and bit error rates against Eb/N0"),
+        "<details><summary>Frames and errors</summary>"
+        f"{html.table(header, rows, figures=True)}</details>\n",
     ]
 
 

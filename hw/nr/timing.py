@@ -1,4 +1,4 @@
-"""The cycles from block to block in the receiver and the sender: those of the slowest stage."""
+"""The cycles of the receiver and the sender: from block to block, and of a lone block."""
 
 from dataclasses import replace
 
@@ -17,6 +17,8 @@ from esrl.model.transport.rate_matching import CodeBlock
 # The most cycles that each stage spends between two blocks' walks.
 _RECOVERY_GAP, _FEEDER_GAP, _CHECKER_GAP, _CODER_GAP, _SELECTOR_GAP = 4, 9, 6, 7, 6
 _BUS_GAP = 4
+# The most cycles that a lone block spends between all stages, and those that a DMA top adds.
+_HANDOVERS, _BUS_HANDOVERS = 30, 20
 
 
 def full_block(code: Code, rows: int, modulation_order: int) -> CodeBlock:
@@ -30,8 +32,24 @@ def full_block(code: Code, rows: int, modulation_order: int) -> CodeBlock:
 def block_cycles(core: LinkCore, block: CodeBlock) -> float:
     """At most so many, back to back with no stall outside, and at the design's full iterations."""
     if not isinstance(core, HostCore):
-        return _stage_cycles(core, block, SETUP_CYCLES)
-    return max(_stage_cycles(core, block, 0), _bus_cycles(core, block))
+        return max(_stage_cycles(core, block, SETUP_CYCLES))
+    return max(*_stage_cycles(core, block, 0), _bus_cycles(core, block))
+
+
+def block_latency(core: LinkCore, block: CodeBlock) -> int:
+    """At most so many from first beat in to last beat out, in an idle core with no stall outside.
+
+    The sender codes a block whole before it selects its bits. The receiver recovers it whole
+    before it decodes, and its later stages keep pace with the decoder's streams.
+    """
+    first, second, *_ = _stage_cycles(core, block, 0)
+    if not core.encodes:
+        second = core.architecture.frame_latency(_frame(core, block))
+    if isinstance(core, HostCore):
+        assert core.design.dma_bytes
+        going, coming = (-(-size // core.design.dma_bytes) for size in packet_bytes(core, block))
+        first, second = max(first, going) + _BUS_HANDOVERS, max(second, coming)
+    return int(SETUP_CYCLES + first + second + _HANDOVERS)
 
 
 def blocks_a_frame(core: LinkCore, lifting_size: int) -> int:
@@ -58,26 +76,32 @@ def _bus_cycles(core: LinkCore, block: CodeBlock) -> int:
     return max(entering + _BUS_GAP, coming + _BUS_GAP + _SELECTOR_GAP)
 
 
-def _stage_cycles(core: LinkCore, block: CodeBlock, setup: int) -> float:
+def _stage_cycles(core: LinkCore, block: CodeBlock, setup: int) -> tuple[float, ...]:
     """``setup`` counts the cycles in which the receiver's first stage waits for its block."""
-    design, code, lanes = core.design, block.code, core.design.beat_lanes
+    code, lanes = block.code, core.design.beat_lanes
     info, beats = code.columns - code.rows, -(-block.lifting_size // lanes)
     interleaver = _run_steps(block, lanes) + block.modulation_order
     if core.encodes:
         ends = [at for at, term in enumerate(program(code), 1) if term.emits][: block.rows]
         parity = ends[0] + WRITE_DISTANCE + int(np.maximum(np.diff(ends), beats).sum()) + beats
         crc = -(-block.crc.length // lanes)
-        return max(info * beats + crc + parity + _CODER_GAP, interleaver + _SELECTOR_GAP)
-    loaded = design.codes[code_numbers(design.codes)[block.base_graph, block.lifting_size]]
-    rows = decoder_rows(design, block)
-    together = blocks_a_frame(core, block.lifting_size)
-    frame = replace(code, plans=loaded.plans, lifting_size=together * block.lifting_size)
-    return max(
+        return info * beats + crc + parity + _CODER_GAP, interleaver + _SELECTOR_GAP
+    frame = _frame(core, block)
+    return (
         setup + interleaver + _RECOVERY_GAP,
-        (info - 2 + rows) * beats + _FEEDER_GAP,
-        core.architecture.frame_cycles(frame.pruned(rows)) / together,
+        (info - 2 + frame.rows) * beats + _FEEDER_GAP,
+        core.architecture.frame_cycles(frame) / blocks_a_frame(core, block.lifting_size),
         info * beats + _CHECKER_GAP,
     )
+
+
+def _frame(core: LinkCore, block: CodeBlock) -> Code:
+    """What the decoder works on for a block, and for any that lie beside it."""
+    design = core.design
+    loaded = design.codes[code_numbers(design.codes)[block.base_graph, block.lifting_size]]
+    size = blocks_a_frame(core, block.lifting_size) * block.lifting_size
+    frame = replace(block.code, plans=loaded.plans, lifting_size=size)
+    return frame.pruned(decoder_rows(design, block))
 
 
 def _run_steps(block: CodeBlock, lanes: int) -> int:

@@ -92,7 +92,7 @@ class Framing(ABC):
         """The message columns in a group."""
 
     @abstractmethod
-    def wording(self, lanes: int) -> tuple[str, str]:
+    def wording(self, lanes: int, coupled: bool) -> tuple[str, str]:
         """For a data sheet: what a beat of so many lanes carries, and what lies past its end."""
 
     @abstractmethod
@@ -145,7 +145,7 @@ class ColumnFraming(Framing):
     def message_group(self) -> int:
         return 1
 
-    def wording(self, lanes: int) -> tuple[str, str]:
+    def wording(self, lanes: int, coupled: bool) -> tuple[str, str]:
         return f"{lanes} of them", "Each column starts a new beat."
 
     def sent_beats(self, code: Code, columns: int) -> int:
@@ -182,7 +182,9 @@ class BatchFraming(Framing):
     def message_group(self) -> int:
         return output_columns(self.widest)
 
-    def wording(self, lanes: int) -> tuple[str, str]:
+    def wording(self, lanes: int, coupled: bool) -> tuple[str, str]:
+        if not coupled:
+            return "all columns of one codeword", "What a higher rate leaves over is spare."
         return (
             "the columns of one batch or tail, the first lowest",
             "What a tail or a higher rate leaves over is spare.",

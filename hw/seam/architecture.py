@@ -150,6 +150,11 @@ class Architecture(ABC):
         """The architecture's own rows of the data sheet."""
 
     @property
+    def outline(self) -> str:
+        """What does the decoding, in a few words for the data sheet's diagram."""
+        return "Layered decoder"
+
+    @property
     def registers(self) -> RegisterMap | None:
         """The tables behind the register port, if there is one."""
         return None

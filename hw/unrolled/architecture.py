@@ -61,6 +61,13 @@ class Unrolled(Architecture):
         }
 
     @property
+    def outline(self) -> str:
+        return (
+            f"A pipeline of {len(self.plan.layers)} layers, each of {self.design.lifting_size} "
+            "checks: every layer of every iteration has its own"
+        )
+
+    @property
     def scales(self) -> list[int]:
         return sorted({scale for layer in self.plan.layers for scale in layer.shape.scales})
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 from esrl.model.codes.code import Code
 from esrl.model.curves.simulation import SEARCH_START_DB, Simulation
-from esrl.model.decoding.settings import DecoderSettings
+from esrl.model.decoding.settings import DecoderSettings, FixedPoint
 from esrl.model.link.campaign import Campaign
 from esrl.model.link.link import Link
 from esrl.model.link.points import Point, StopRule
@@ -28,6 +29,22 @@ def waterfalls(
     links = [Link(code, settings, seed=seed) for code in codes]
     with open_workers() as workers:
         return [Simulation(link, _points(link, workers)) for link in links]
+
+
+def in_floating_point(
+    runs: Sequence[Simulation], progress: Progress = no_progress
+) -> list[Simulation]:
+    """Each run's points with as many frames, under the same rule without the words' limits."""
+    progress("Simulating error rates in floating point", None)
+    found = []
+    with open_workers() as workers:
+        for run in runs:
+            settings = replace(run.link.settings, algorithm="nms", fixed_point=FixedPoint())
+            campaign = Campaign(link := replace(run.link, settings=settings), workers)
+            for point in run.points:
+                campaign.sweep([point.ebn0_db], StopRule(point.frames, point.frames))
+            found.append(Simulation(link, campaign.curve.sorted_points()))
+    return found
 
 
 def _points(link: Link, workers: Workers) -> list[Point]:

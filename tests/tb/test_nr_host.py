@@ -4,6 +4,7 @@ import ctypes
 import os
 import re
 import subprocess
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,10 +14,12 @@ from esrl.delivery.nr_link import link_files
 from esrl.hw.nr.common.interface import BlockStatus
 from esrl.hw.nr.cores import build_nr_host, link_cores
 from esrl.hw.nr.host.packets import HostDescriptor
+from esrl.hw.nr.timing import block_cycles, block_latency, full_block
 from esrl.model.transport.rate_matching import code_blocks
 from esrl.tb.checking.cosim import cosimulate
 from esrl.tb.nr.host import HostScenario
 from esrl.tb.nr.oracle import describe
+from esrl.tb.nr.traffic import BlockTraffic
 from esrl.tb.simulation.toolchain import run_verilator
 from esrl.tb.verify import verify_top
 
@@ -103,6 +106,29 @@ def test_a_wrong_write_to_the_memory_is_found(small):
     scenario.steps[-1]["due"][1] = (4100, b"\xff" * 4)
     (mismatch,) = cosimulate(small["receiver"], scenario, optimise=False).mismatches
     assert "the soft bits at 0x1004 differ" in mismatch.what
+
+
+@pytest.mark.parametrize("side", ["sender", "receiver"])
+def test_the_sheets_cycles_hold_for_qpsk_and_retransmissions(small, side):
+    core, burst = small[side], 8
+    traffic = BlockTraffic(scenario := HostScenario(core), 0)
+    scenario.load()
+    traffic.send(full_block(core.design.code, 4, 2))  # It waits for the wiping after the reset.
+    firsts = {}
+    for order, version in ((2, 0), (2, 2), (8, 2)):
+        block = replace(full_block(core.design.code, 4, order), redundancy_version=version)
+        fields = {"iterations": core.design.iterations, "early_stop": 0, "syndrome": 0}
+        firsts[block] = len(scenario.frames)
+        for count in (1, burst):
+            scenario.settle()
+            for _ in range(count):
+                traffic.send(block, **fields, keep=1, held_rows=4 if version else 0)
+    outcome = cosimulate(core, scenario, optimise=False)
+    assert outcome.mismatches == []
+    for block, first in firsts.items():
+        latency, bound = outcome.ends[first] - outcome.starts[first], block_latency(core, block)
+        cycles = (outcome.ends[first + burst] - outcome.ends[first + burst - 2]) / 2
+        assert bound - 60 < latency <= bound and cycles <= block_cycles(core, block)
 
 
 def exchange(core, vectors, folder):

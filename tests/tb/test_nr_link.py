@@ -186,7 +186,7 @@ def test_the_delivered_files_pass_lint_and_their_bench(small, side, icarus, tmp_
     for name, text in files.items():
         (tmp_path / name).write_text(text, encoding="utf-8")
     sheet = files[f"{core.top}.md"]
-    assert "| 2 | 7 | 42 | 70 |" in sheet
+    assert "\n2,7,42,70," in files[f"{core.top}_timing.csv"]
     named = re.findall(r"`(\w+_memories.v)`", sheet)
     for memory in core.memories:
         assert any(f"module {memory.module} " in files[name] for name in named)

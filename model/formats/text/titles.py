@@ -102,4 +102,5 @@ def is_series(names: list[str]) -> bool:
 
 
 def _count(rows: list[Row], at: int) -> bool:
-    return counts_up([row.cells[at].rstrip(":") if at < len(row.cells) else "" for row in rows])
+    cells = (row.cells[at] if at < len(row.cells) else "" for row in rows)
+    return counts_up([re.sub(r"(?:[.,]0*|:+)$", "", cell) for cell in cells])

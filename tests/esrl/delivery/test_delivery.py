@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from esrl.delivery.datasheet import length_register
 from esrl.delivery.folder import deliver
+from esrl.delivery.sheets.dma import length_register
 from esrl.hw.assembly.building import build_decoder
 from esrl.hw.protocol.interface import Descriptor
 from esrl.hw.protocol.registers import IDENTITY

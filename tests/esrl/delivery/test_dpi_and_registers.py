@@ -8,7 +8,7 @@ import pytest
 from systemrdl import RDLCompiler
 
 import esrl
-from esrl.delivery.dpi_bench import dpi_command
+from esrl.delivery.sheets.parts import dpi_command
 from esrl.hw.dma.top import build_dma
 from esrl.model.codes.random_code import random_code
 from esrl.tb.simulation.toolchain import run_verilator

@@ -136,6 +136,8 @@ def test_a_column_of_row_numbers_may_stand_last(tmp_path):
     code = load_code(INPUTS / "row_last_z27.csv")
     assert (code.info_bits, code.sent_bits) == (540, 648)
     assert np.array_equal(code.shifts, load_code("wifi-648-r56").shifts)
+    pointed = (INPUTS / "row_last_z27.csv").read_text().replace("\n", ".0\n").replace("w.0", "w")
+    assert np.array_equal(load_text(tmp_path, pointed, "a_z27.csv").shifts, code.shifts)
     text = (INPUTS / "row_last_z27.csv").read_text().replace("Row", "Zeile")
     with pytest.warns(EsrlWarning, match="the column 'Zeile' is read as shifts"):
         load_text(tmp_path, text, "a_z27.csv")

@@ -41,7 +41,7 @@ def run(
 ) -> None:
     """Generate, verify, synthesise and simulate a design, and write its files and a report."""
     from esrl.api import cores
-    from esrl.delivery.sources import plain_name
+    from esrl.delivery.common.naming import plain_name
 
     chosen = common.open_design(design)
     folder = out or Path("esrl-out", plain_name(chosen.name))

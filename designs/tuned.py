@@ -29,8 +29,12 @@ def protomatrix_key(code: Code) -> str:
 
 @cache
 def stored_plans(suffix: str) -> list[dict[str, Any]]:
-    """Each has its ``protomatrix``, its ``plan``, and the ``code`` and ``budget`` that gave it."""
-    return read_json(FOLDER / f"{suffix}.json", KIND, VERSION)["plans"]
+    """Each has its ``protomatrix``, its ``plan``, and the ``code`` and ``budget`` that gave it.
+
+    A file may name a ``base``, whose plans come first and serve the rates that it has none for.
+    """
+    stored = read_json(FOLDER / f"{suffix}.json", KIND, VERSION)
+    return (stored_plans(stored["base"]) if "base" in stored else []) + stored["plans"]
 
 
 def with_stored_plans(code: Code, suffix: str) -> Code:

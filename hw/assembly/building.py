@@ -28,7 +28,7 @@ def build_decoder(design: Design) -> Core:
 
 
 def emit_decoder(architecture: Architecture) -> Core:
-    library = Library(architecture.design.prefix, architecture.design.two_port_words)
+    library = Library(architecture.design.prefix, architecture.design.single_port_roles)
     top = library.define("decoder", partial(architecture.top, library))
     return _core(architecture, library, top)
 

@@ -30,10 +30,8 @@ _ENGINE_PARTS = "engine", "history_engine", "group", "history_group", "lane", "h
 _LANE_RAMS = "posterior", "tail", "queue", "message", "record", "sign", "result"
 
 
-def _ram_ports(register_file_words: int) -> str:
-    if register_file_words:
-        return f"one port; those of up to {register_file_words} words may have two"
-    return "one port"
+def _ram_ports(two_ports: tuple[str, ...]) -> str:
+    return f"one port, but two for: {', '.join(two_ports)}" if two_ports else "one port"
 
 
 class Engines(Architecture):
@@ -84,7 +82,7 @@ class Engines(Architecture):
             "Pipeline depth": design.pipeline.depth,
             "Input and output under decoding": "yes" if design.double_buffer else "no",
             "Message memory": "one word an edge" if design.edge_messages else "a record a check",
-            **({"RAMs": _ram_ports(design.register_file_words)} if design.single_port else {}),
+            **({"RAMs": _ram_ports(design.two_port_memories)} if design.single_port else {}),
             "HARQ processes": design.harq_processes,
             "Tables": "loaded over AXI4-Lite" if design.loadable else "fixed",
         }

@@ -6,7 +6,7 @@ from esrl.hw.encoder.limits import check_encoder, encoder_sizes
 from esrl.hw.protocol.interface import STOP_BY_BITS
 from esrl.hw.protocol.packing import ColumnFraming
 from esrl.hw.settings.contract import Contract
-from esrl.hw.settings.design import MESSAGE_MEMORIES, TABLE_STORES
+from esrl.hw.settings.design import MESSAGE_MEMORIES, SHARED_PORT_ROLES, TABLE_STORES
 from esrl.hw.settings.limits import check_range
 from esrl.hw.settings.pipeline import Pipeline
 from esrl.model.codes.code import Code
@@ -14,7 +14,6 @@ from esrl.model.support.errors import EsrlError
 
 MAX_ENGINES = 64
 MAX_HARQ_PROCESSES = 32
-MAX_REGISTER_FILE_WORDS = 1024
 
 
 class EnginesContract(Contract):
@@ -37,10 +36,13 @@ class EnginesContract(Contract):
             check_encoder(design)
 
     def _check_ports(self) -> None:
-        words = self.design.register_file_words
-        check_range("register_file_words", words, 0, MAX_REGISTER_FILE_WORDS)
-        if words and not self.design.single_port:
-            raise EsrlError("register_file_words needs single_port = true")
+        for role in self.design.two_port_memories:
+            if role not in SHARED_PORT_ROLES:
+                raise EsrlError(
+                    f"two_port_memories has {role!r}; use {', '.join(SHARED_PORT_ROLES)}"
+                )
+        if self.design.two_port_memories and not self.design.single_port:
+            raise EsrlError("two_port_memories needs single_port = true")
 
     def _check_lanes(self) -> None:
         design = self.design

@@ -7,7 +7,7 @@ lanes. Placing one emitted module with `Instance` takes seconds and keeps the hi
 import json
 import re
 import tempfile
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -106,11 +106,11 @@ class _EmptyBox(Elaboratable):
 class Library:
     """The modules of a core, their ports, and a list of the memories placed.
 
-    With ``two_port_words``, a RAM of more words than that is built of RAMs with a single port.
+    A RAM with one of the ``single_port_roles`` is built of RAMs that have a single port.
     """
 
-    def __init__(self, prefix: str, two_port_words: int | None = None) -> None:
-        self.prefix, self.two_port_words = prefix, two_port_words
+    def __init__(self, prefix: str, single_port_roles: Collection[str] = ()) -> None:
+        self.prefix, self.single_port_roles = prefix, single_port_roles
         self._emitting = 0
         self._logic: list[str] = []
         self._descriptions: dict[str, Description] = {}
@@ -173,7 +173,7 @@ class Library:
 
     def ram(self, role: str, depth: int, **nets: object) -> Instance:
         """A RAM that can be read and written in one cycle; see `ram_verilog`."""
-        if self.two_port_words is None or depth <= self.two_port_words:
+        if role not in self.single_port_roles:
             return self._ram(role, depth, nets, single_port=False)
         check_pairable(role, depth)
         width = _read_width(role, nets)
@@ -182,7 +182,7 @@ class Library:
 
     def ram_in_turns(self, role: str, depth: int, **nets: object) -> Instance:
         """A RAM that is never read and written in one cycle, so that one port can serve."""
-        return self._ram(role, depth, nets, single_port=self.two_port_words is not None)
+        return self._ram(role, depth, nets, single_port=role in self.single_port_roles)
 
     def banked_ram(
         self, role: str, depth: int, *, spare: int, gated: bool, **nets: object

@@ -28,6 +28,11 @@ LAYER_STAGES, DEFAULT_LAYER_STAGES = range(1, 6), 3
 DMA_BYTES = 4, 8, 16, 32, 64, 128
 TABLE_STORES = "ram", "rom"
 MESSAGE_MEMORIES = "records", "edges"
+# The RAMs that can be read and written in one cycle, as the data sheet names them.
+SHARED_PORT_ROLES = (
+    *("posterior", "tail", "queue", "message", "record", "sign"),
+    *("result", "harq", "reorder", "control"),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,7 +71,7 @@ class Design:
     tables: str | None = None
     design_for_test: bool = False
     single_port: bool = False
-    register_file_words: int = 0
+    two_port_memories: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.lanes is None:
@@ -127,9 +132,10 @@ class Design:
         return self.contract.framing
 
     @property
-    def two_port_words(self) -> int | None:
-        """The most words of a RAM with two ports; None for any number."""
-        return self.register_file_words if self.single_port else None
+    def single_port_roles(self) -> frozenset[str]:
+        """The RAMs that must get by with one port."""
+        roles = {"channel", "tables", *SHARED_PORT_ROLES} - set(self.two_port_memories)
+        return frozenset(roles if self.single_port else ())
 
     @property
     def has_passes(self) -> bool:

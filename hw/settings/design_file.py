@@ -71,11 +71,7 @@ KEYS: dict[str, tuple[str, type, bool, str]] = {
         "The [registers](hardware.md#the-pipeline) that `pipeline_depth` adds first.",
     ),
     "single_port": (*_FLAG, False, "Build the decoder of [single-port RAMs](single-port.md)."),
-    "register_file_words": (
-        *_INTEGER,
-        False,
-        "With `single_port`, RAMs of up to so many words keep two ports.",
-    ),
+    "two_port_memories": (*_TEXT, True, "With `single_port`, the RAMs that keep two ports."),
     "window": (*_INTEGER, False, "Engines of a windowed decoder, W."),
     "step": (*_INTEGER, False, "Positions that the window slides by, S."),
     "max_length": (

@@ -29,7 +29,7 @@ _WHY_NOT = {
     "layers_in_flight": "all its layers work at once",
     "first_registers": "those are of the engines; its own depth is layer_stages",
     "single_port": "it has no RAM",
-    "register_file_words": "it has no RAM",
+    "two_port_memories": "it has no RAM",
 }
 
 

@@ -143,10 +143,10 @@ _DESIGN_ITEMS = (
     ),
     _cases(
         "single_port",
-        "Single-port RAMs in a folded core; beside register files; with messages in banks; with "
-        "tables to load; in a window; in any other",
+        "Single-port RAMs in a folded core; beside some with two ports; with messages in banks; "
+        "with tables to load; in a window; in any other",
         folded=lambda design: design.single_port and design.folded,
-        register_files=lambda design: design.register_file_words,
+        mixed=lambda design: design.two_port_memories,
         banks=lambda design: design.single_port and design.edge_messages,
         tables=lambda design: design.single_port and design.loadable,
         window=lambda design: design.single_port and design.window,

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import fields, replace
 from typing import Any
 
-from esrl.hw.settings.design import DMA_BYTES, LAYER_STAGES, Design
+from esrl.hw.settings.design import DMA_BYTES, LAYER_STAGES, SHARED_PORT_ROLES, Design
 from esrl.hw.settings.pipeline import MIN_DEPTH, OPTIONAL_REGISTERS, Pipeline
 from esrl.model.codes.code import Code
 from esrl.model.codes.nr import LIFTING_SIZES, nr_code
@@ -102,8 +102,8 @@ def _perhaps_for_macros(design: Design, rng: random.Random) -> Design:
         first = tuple(rng.sample(OPTIONAL_REGISTERS, rng.randint(1, 3)))
         design = replace(design, pipeline=replace(design.pipeline, first_registers=first))
     if rng.random() < _SHARE_SINGLE_PORT:
-        words = rng.choice([0, 0, rng.randint(4, 16)])
-        design = replace(design, single_port=True, register_file_words=words)
+        kept = tuple(rng.sample(SHARED_PORT_ROLES, rng.choice([0, 0, 3])))
+        design = replace(design, single_port=True, two_port_memories=kept)
     return design
 
 
@@ -289,7 +289,7 @@ def design_facts(design: Design) -> dict[str, Any]:
         "layers_in_flight": pipeline.layers_in_flight,
         "first_registers": list(pipeline.first_registers),
         "single_port": design.single_port,
-        "register_file_words": design.register_file_words,
+        "two_port_memories": list(design.two_port_memories),
         "stream_lanes": design.beat_lanes,
         "dma_bytes": design.dma_bytes,
         "clock_gating": design.clock_gating,

@@ -52,6 +52,9 @@ class Geometry:
         self.stepped = self.in_order or long_roms
         self.marks_firsts = self.in_order or not self.stepped
         self._shared: dict[tuple, Schedule] = {}
+        # The schedule of a folded core does not name the words of an edge, so it has no banks.
+        one_port = design.edge_messages and "message" in design.single_port_roles
+        self.banked = one_port and not self.in_order
         self.pages = 2 if design.double_buffer else 1
         # The plan for them is a table beside the instructions of a fixed core's one pass.
         plain = not (design.programmable or self.sequenced or self.stepped)
@@ -70,7 +73,7 @@ class Geometry:
         pipeline = replace(self.design.pipeline, layers_in_flight=self.holds)
         if code.compound:
             return proven_compound(code, self.design.fold(code.lifting_size), pipeline)
-        return proven_schedule(code, pipeline, self.in_order)
+        return proven_schedule(code, pipeline, self.in_order, self.banked)
 
     def core_member(self, code: Code) -> Code:
         """The code at its highest rate. Where frames cannot have that rate its program is only
@@ -104,7 +107,7 @@ class Geometry:
     def _measure_programs(self, codes: list[Code]) -> None:
         pipeline = self.design.pipeline
         if self.stepped and not self.in_order:
-            shared = proven_shared(codes, pipeline)
+            shared = proven_shared(codes, pipeline, self.banked)
             self._shared = dict(zip(map(structure, codes), shared, strict=True))
         schedules = [self.schedule(code) for code in codes]
         self.slots = max(len(schedule.slots) for schedule in schedules)
@@ -193,10 +196,8 @@ class Geometry:
 
     def write_buffer(self, bank: int) -> int | None:
         """The writes that may wait, if a bank's messages lie in a `BankedRam`; otherwise None."""
-        design, most = self.design, self.design.two_port_words
-        deep = most is not None and self.bank_messages(bank) > most
-        # The schedule of a folded core does not name the words of an edge.
-        if not (deep and design.edge_messages) or design.folded:
+        design = self.design
+        if not self.banked:
             return None
         if design.programmable:
             return _most(self._write_buffers.values())

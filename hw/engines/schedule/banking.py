@@ -5,6 +5,9 @@ cycle in which it is not read. A frame that skips accesses, or pauses between pa
 writes waiting than one that makes every access without end, so that one is counted.
 """
 
+from collections import Counter
+from collections.abc import Iterable
+
 import numpy as np
 
 from esrl.hw.engines.schedule.schedule import Schedule
@@ -13,6 +16,19 @@ from esrl.hw.settings.pipeline import Pipeline
 # The pipeline stands idle for longer than this before another program, which so finds the buffer
 # empty. A larger buffer would also cost more than a second copy of the messages.
 MAX_WAITING_WRITES = 12
+
+
+def least_period(layers: Iterable[Iterable[tuple[int | None, int | None]]]) -> int:
+    """The cycles that the busiest bank needs to read and write the messages of these slots, each
+    given as its edge and its tail edge."""
+    uses = Counter(
+        (half, number % 2)
+        for layer in layers
+        for pair in layer
+        for half, number in enumerate(pair)
+        if number is not None
+    )
+    return 2 * max(uses.values())
 
 
 def waiting_writes(schedule: Schedule, pipeline: Pipeline, edge: str) -> int | None:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
+from esrl.hw.engines.schedule.banking import least_period
 from esrl.hw.engines.schedule.schedule import MIN_PERIOD, Schedule, Slot, scheduled_passes
 from esrl.hw.engines.schedule.write_port import Limit, WritePort
 from esrl.hw.settings.pipeline import Pipeline
@@ -25,10 +26,13 @@ def cycles_per_iteration(code: Code) -> int:
     return compile_schedule(code, Pipeline()).period
 
 
-def compile_schedule(code: Code, pipeline: Pipeline, packed: bool = False) -> Schedule:
+def compile_schedule(
+    code: Code, pipeline: Pipeline, packed: bool = False, banked: bool = False
+) -> Schedule:
     """Schedule the passes of the code's plan, or else one iteration in the plan's order.
 
-    In a ``packed`` schedule, all stalls of a layer stand before its first read.
+    In a ``packed`` schedule, all stalls of a layer stand before its first read. A ``banked`` one
+    has a cycle for each access to either bank of messages; see `banking`.
     """
     passes = scheduled_passes(code.plan)
     layers = read_order(code, [row for steps in passes for row, _ in steps])
@@ -42,6 +46,9 @@ def compile_schedule(code: Code, pipeline: Pipeline, packed: bool = False) -> Sc
                 if cycles := port.stalls[slot]:
                     port.stall(first, cycles)
                     port.stall(slot, -cycles)
+    if banked:
+        for number in range(least_period(layers) - port.size - sum(port.stalls)):
+            port.stall(firsts[number % len(firsts)], 1)
     reads, writes, period = _place(port, firsts)
     entries = allocate_queue(reads, writes, period, pipeline.queue_turnaround)
     places = [(j, i, *pair) for j, layer in enumerate(layers) for i, pair in enumerate(layer)]

@@ -31,11 +31,16 @@ def structure(code: Code) -> tuple:
     return *(field.tobytes() for field in graph), code.plan
 
 
-def proven_schedule(code: Code, pipeline: Pipeline, in_order: bool = False) -> Schedule:
+def proven_schedule(
+    code: Code, pipeline: Pipeline, in_order: bool = False, banked: bool = False
+) -> Schedule:
     """The compiled schedule, which the checker has passed."""
-    key = structure(code), pipeline, in_order
+    key = structure(code), pipeline, in_order, banked
     if key not in _schedules:
-        schedule = (compile_in_order if in_order else compile_schedule)(code, pipeline)
+        if in_order:
+            schedule = compile_in_order(code, pipeline)
+        else:
+            schedule = compile_schedule(code, pipeline, banked=banked)
         _require_none(schedule_faults(schedule, code, pipeline), "schedule", code)
         _schedules[key] = schedule
     return _schedules[key]
@@ -51,11 +56,13 @@ def proven_compound(code: Code, fold: int, pipeline: Pipeline) -> Schedule:
     return _schedules[key]
 
 
-def proven_shared(codes: Sequence[Code], pipeline: Pipeline) -> list[Schedule]:
+def proven_shared(
+    codes: Sequence[Code], pipeline: Pipeline, banked: bool = False
+) -> list[Schedule]:
     """Schedules for all the codes of a core, whose layers share their orders."""
-    key = tuple(map(structure, codes)), pipeline
+    key = tuple(map(structure, codes)), pipeline, banked
     if key not in _shared:
-        packed = [compile_schedule(code, pipeline, packed=True) for code in codes]
+        packed = [compile_schedule(code, pipeline, packed=True, banked=banked) for code in codes]
         schedules = shared(codes, packed, pipeline)
         for code, schedule in zip(codes, schedules, strict=True):
             _require_none(schedule_faults(schedule, code, pipeline), "schedule", code)

@@ -19,6 +19,7 @@ CHIP_LIKE = replace(
     rows=(4, 7),
     harq_processes=0,
     single_port=True,
+    two_port_memories=("queue",),
     message_memory="edges",
     pipeline=Pipeline(5, first_registers=("fetched",)),
 )
@@ -43,8 +44,18 @@ def test_a_bank_with_more_accesses_than_cycles_has_no_buffer_that_serves():
     assert port_faults(Schedule(slots, 12), Pipeline(), "edge", 100)
 
 
-def test_the_setting_changes_no_cycle():
-    one, two = architecture_of(CHIP_LIKE), architecture_of(replace(CHIP_LIKE, single_port=False))
+def test_a_schedule_waits_only_as_long_as_its_busiest_bank_needs():
+    """At 4 rows, the plan has hardly a stall, and more even edges than odd ones."""
+    code, pipeline = esrl.load_code("esrl-z39-chip").pruned(4), CHIP_LIKE.pipeline
+    plain, banked = (compile_schedule(code, pipeline, banked=each) for each in (False, True))
+    even = sum(slot.edge % 2 == 0 for slot in plain.slots)
+    assert plain.period < banked.period == 2 * even
+    assert waiting_writes(plain, pipeline, "edge") is None
+    assert waiting_writes(banked, pipeline, "edge") is not None
+
+
+def test_pairs_change_no_cycle():
+    one, two = architecture_of(replace(TINY, single_port=True)), architecture_of(TINY)
     code = TINY.code.pruned(7)
     assert one.timeline(code, 5) == two.timeline(code, 5)
 
@@ -52,23 +63,16 @@ def test_the_setting_changes_no_cycle():
 @pytest.mark.slow
 def test_a_core_of_single_port_rams_equals_the_model():
     core = esrl.build_decoder(CHIP_LIKE)
-    assert all(memory.single_port for memory in core.memories if memory.kind == "ram")
+    assert {m.role for m in core.memories if m.kind == "ram" and not m.single_port} == {"queue"}
     assert core.of_kind(["banked_message"]) and core.of_kind(["paired_posterior"])
     assert esrl.verify(core, frames=6, optimise=False).failures == []
-
-
-@pytest.mark.slow
-def test_only_shallow_rams_keep_two_ports():
-    core = esrl.build_decoder(replace(TINY, single_port=True, register_file_words=12))
-    depths = {m.depth for m in core.memories if m.kind == "ram" and not m.single_port}
-    assert depths and max(depths) == 12
 
 
 @pytest.mark.parametrize(
     ("settings", "reason"),
     [
-        ({"register_file_words": 8}, "needs single_port = true"),
-        ({"single_port": True, "register_file_words": -1}, "use 0 to 1024"),
+        ({"two_port_memories": ["queue"]}, "needs single_port = true"),
+        ({"single_port": True, "two_port_memories": ["fifo"]}, "use posterior, "),
         ({"single_port": True, "architecture": "unrolled"}, "it has no RAM"),
     ],
 )

@@ -18,7 +18,7 @@ class OnePort(InlineLibrary):
     """Its single-port RAMs stop the simulation at a second access."""
 
     def __init__(self):
-        super().__init__("test", two_port_words=0)
+        super().__init__("test", ["test", "harq"])
 
     def _place_memory(self, placed, nets):
         assert placed.single_port

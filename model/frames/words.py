@@ -16,6 +16,8 @@ Pieces = Iterator[NDArray[Any]]
 
 _PIECE_BYTES = 1 << 20
 _BYTE = 8
+# Shorter words of 0 and 1 are likelier to be small hexadecimal LLRs.
+_FEWEST_BINARY_DIGITS = 3
 _WORD = re.compile(r"(?:0x|[0-9]*'s?h)?([0-9a-f][0-9a-f_]*)", re.IGNORECASE)
 _BLOCK_COMMENT = re.compile(r"/\*.*?(?:\*/|\Z)", re.DOTALL)
 
@@ -60,6 +62,8 @@ def read_memh(file: FrameFile, expected: Expected) -> Pieces:
     words = list(_words(file))
     width = 1 if expected.bits else file.width or 4 * max(len(word) for _, word in words)
     values = [int(word, 16) for _, word in words]
+    if not expected.bits and (file.width is None or max(values) >> width):
+        _refuse_binary(file, [word for _, word in words])
     for (line, word), value in zip(words, values, strict=True):
         if value >> min(width, 32):
             reason = f"{word!r:.30} has more than {min(width, 32)} bits"
@@ -74,6 +78,16 @@ def read_memh(file: FrameFile, expected: Expected) -> Pieces:
             f"as in --in-format readmemh:{max(max(values).bit_length(), 2)}"
         )
     yield np.array(values, np.int64) - (signs << width)
+
+
+def _refuse_binary(file: FrameFile, words: list[str]) -> None:
+    """The words of ``$readmemb`` are hexadecimal ones too, and no width would make them right."""
+    if len(words[0]) >= _FEWEST_BINARY_DIGITS and set("".join(words)) == {"0", "1"}:
+        raise EsrlError(
+            f"{file.path} has only the digits 0 and 1, as a file for $readmemb has; write its LLRs "
+            "in hexadecimal or decimal. If they are hexadecimal, give their width, as in "
+            f"--in-format readmemh:{4 * len(words[0])}"
+        )
 
 
 def read_offset(file: FrameFile, expected: Expected) -> Pieces:

@@ -102,6 +102,8 @@ def test_a_narrow_word_keeps_its_sign_as_in_verilog(tmp_path, icarus):
     [
         ("3f\n01\n", "readmemh", 2, "LLRs", "no negative value .* readmemh:6"),
         ("7f\n01\n", "readmemh:6", 2, "LLRs", "line 1: '7f' has more than 6 bits"),
+        ("110101\n000011\n", "readmemh", 2, "LLRs", "as a file for .readmemb has"),
+        ("110101\n000011\n", "readmemh:6", 2, "LLRs", "as a file for .readmemb has"),
         ("ff\n@2\n01\n", "readmemh", 2, "LLRs", "line 2: @2 leaves a gap"),
         ("ff\nxx\n", "readmemh", 2, "LLRs", "line 2: 'xx' is no hexadecimal word"),
         ("0c\n", "readmemh", 8, "bits", "for several values in a word, use hex"),

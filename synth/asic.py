@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from pathlib import Path
 from typing import Any
 
 from esrl.hw.seam.core import Core
@@ -16,14 +17,19 @@ from esrl.synth.mapping.trees import TREE_CELL, Trees
 from esrl.synth.memories.building import with_built_rams, with_roms_in_logic
 from esrl.synth.memories.generic import describe_model
 from esrl.synth.memories.technology import Technology
-from esrl.synth.results import ChipBlock, ChipSize
+from esrl.synth.placement.files import placement_svg, spef
+from esrl.synth.placement.layout import UTILISATION, Layout
+from esrl.synth.placement.wiring import Metal
+from esrl.synth.results import ChipBlock, ChipSize, Placement
 from esrl.synth.timing.analysis import Timing, analyse_timing
 from esrl.synth.timing.handover import timing_files
 
-_OMISSIONS = (
-    "Left out: placement and routing (wire length and congestion, worst in the shifters; "
-    "utilisation below 100%), the clock tree and its skew, test logic, power grid and pads."
+_LEFT_OUT = "Left out: {}, the clock tree and its skew, test logic, power grid and pads."
+_PLACEMENT = (
+    "placement and routing (wire length and congestion, worst in the shifters; utilisation below "
+    "100%)"
 )
+_ROUTING = "routing (congestion, detours and vias)"
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,7 @@ class Circuit:
     kit: Kit
     modules: dict[str, MappedModule]
     timing: Timing
+    layout: Layout | None = None
 
     @property
     def netlists(self) -> dict[str, Any]:
@@ -45,7 +52,13 @@ class Circuit:
 
     def files(self, name: str) -> dict[str, str]:
         """The netlist under ``name``, and the files that time and simulate it."""
-        beside = timing_files(self.kit, name, self.used, self.timing.paths[0].ns)
+        beside = timing_files(
+            self.kit, name, self.used, self.timing.paths[0].ns, placed=bool(self.layout)
+        )
+        if self.layout:
+            stem = Path(name).stem
+            beside[f"{stem}.spef"] = spef(self.layout)
+            beside[f"{stem}_placement.svg"] = placement_svg(self.layout)
         return {name: structural_file(self.netlists), **beside}
 
     def size(self) -> ChipSize:
@@ -75,6 +88,15 @@ class Circuit:
             capacitance_violations=self.timing.overloaded_nets,
             blocks=blocks,
             macros=macros if self.kit.technology.macros else None,
+            placement=self._placement(),
+        )
+
+    def _placement(self) -> Placement | None:
+        if not self.layout:
+            return None
+        whole, (_, *metal) = self.layout.plots[self.kit.core.top], self.layout.metal
+        return Placement(
+            whole.side / 1e3, UTILISATION, whole.wire_um / 1e6, whole.repeaters, *metal
         )
 
     def _costs(self) -> dict[str, Counter[str]]:
@@ -123,14 +145,21 @@ class Circuit:
 
     def notes(self) -> list[str]:
         library, timing, notes = self.kit.library, self.timing, self._memory_notes()
-        if library.wires.name == OWN_MODEL:
+        if self.layout and (placed := self._placement()):
+            notes.append(
+                f"Placed in a square of {placed.side_mm:.3g} mm, with cells on {UTILISATION:.0%} "
+                f"of their rows. The signals take {placed.wire_m:.3g} m of wire and "
+                f"{placed.repeaters:,} repeaters, at {placed.wire_ff_per_um:g} fF and "
+                f"{placed.wire_ohms_per_um:g} Ω a µm ({self.layout.metal.name})."
+            )
+        elif library.wires.name == OWN_MODEL:
             notes.append(
                 "The library has no default wire load, so the wire to each sink counts as "
                 f"{WIRE_LOAD} inputs of its smallest inverter."
             )
         else:
             notes.append(f"Wires follow the library's wire load {library.wires.name}.")
-        if selection := library.wire_choice.passed_over:
+        if not self.layout and (selection := library.wire_choice.passed_over):
             notes.append(
                 f"Its selection by area, {selection}, is not used: that would load a net of one "
                 "sink with more than the smallest inverter may drive."
@@ -145,13 +174,18 @@ class Circuit:
                 f"{timing.slow_nets:,} nets exceed the library's longest transition, and "
                 f"{timing.overloaded_nets:,} their driver's largest load."
             )
-        return [*notes, _OMISSIONS]
+        return [*notes, _LEFT_OUT.format(_ROUTING if self.layout else _PLACEMENT)]
 
 
 def build_circuit(
-    core: Core, technology: Technology, *, flat: bool = False, progress: Progress = no_progress
+    core: Core,
+    technology: Technology,
+    *,
+    flat: bool = False,
+    metal: Metal | None = None,
+    progress: Progress = no_progress,
 ) -> Circuit:
-    """Build a core's memories, then map, buffer and time it."""
+    """Build a core's memories, then map, buffer and time it. With ``metal``, place it too."""
     core = with_built_rams(core, technology)
     kit = Kit(with_roms_in_logic(core) if technology.macros else core, technology)
     modules = map_core(kit.core, kit, flat=flat, progress=progress)
@@ -163,8 +197,12 @@ def build_circuit(
         kit, technology=replace(technology, library=replace(kit.library, design_area=area))
     )
     Trees(netlists, kit.rules).insert(core.top)
+    layout = Layout(kit, netlists, metal, progress) if metal else None
+    if layout:
+        layout.plot(core.top)
+        progress("Timing the placed netlist", None)
     timing = analyse_timing(core.top, netlists, kit.macros.values(), kit.library)
-    return Circuit(kit, modules, timing)
+    return Circuit(kit, modules, timing, layout)
 
 
 def _used(kit: Kit, modules: dict[str, MappedModule]) -> Counter[str]:

@@ -11,13 +11,15 @@ from esrl.model.support.errors import EsrlError
 from esrl.model.support.files import reading
 from esrl.model.support.progress import Progress, no_progress
 from esrl.synth import fpga, routing
-from esrl.synth.asic import build_circuit
+from esrl.synth.asic import Circuit, build_circuit
 from esrl.synth.cells.generic import FO4_PS, GATE_LEAKAGE_NW, GATE_UM2, VOLTS
 from esrl.synth.cells.library import Liberty, liberty_files
 from esrl.synth.devices.catalog import find_device
 from esrl.synth.devices.families import FAMILIES, Family
 from esrl.synth.mapping.modules import map_core
-from esrl.synth.memories.technology import Technology, load_technology
+from esrl.synth.memories.technology import load_technology
+from esrl.synth.placement.placer import check_placer
+from esrl.synth.placement.wiring import Metal, usual_metal
 from esrl.synth.power.cells import PowerLibrary
 from esrl.synth.power.estimate import estimate_power, power_note
 from esrl.synth.power.workload import Workload
@@ -39,6 +41,8 @@ def check_options(
     power: bool = False,
     macros: Liberty = None,
     memory_style: str | None = None,
+    place: bool = False,
+    wire: tuple[float, float] | None = None,
 ) -> str:
     """Refuse what `synthesise` would, before any long work. Returns the target."""
     if target is not None and target not in TARGETS:
@@ -54,13 +58,19 @@ def check_options(
         "--dont-use": dont_use,
         "--power": power,
     }
-    asked |= {"--macros": liberty_files(macros), "--memory-style": memory_style}
+    asked |= {"--macros": liberty_files(macros), "--memory-style": memory_style, "--place": place}
     for what, given in asked.items():
         if given and target != "asic":
             raise EsrlError(f"{what} is for the target asic, not {target}")
     for path in (*liberty_files(liberty), *liberty_files(macros)):
         with reading(path):
             path.stat()
+    if wire is not None and not place:
+        raise EsrlError("--wire needs --place")
+    if wire is not None and not (len(wire) == 2 and all(0 < number < 1e4 for number in wire)):
+        raise EsrlError(f"the wire is {wire}; give its fF and its ohms for a µm, as in 0.17,2.1")
+    if place:
+        check_placer()
     if route:
         routing.check_router(FAMILIES.get(target))
     return target
@@ -79,6 +89,9 @@ def synthesise(
     flat: bool = False,
     route: bool = False,
     power: bool | Workload = False,
+    glitches: bool = False,
+    place: bool = False,
+    wire: tuple[float, float] | None = None,
     progress: Progress = no_progress,
 ) -> Synthesis:
     """Map a core with Yosys, and estimate its area, clock and throughput.
@@ -99,8 +112,13 @@ def synthesise(
         flat: Map the core as one module, which is slow.
         route: Place and route it on an ECP5 or a Gowin part, for its clock.
         power: Add the power and the energy a bit, under a `Workload` or the default one.
+        glitches: Count transitions with the cells' own delays. It implies ``power``.
+        place: Place the cells, and take the wires of clock and power from that placement.
+        wire: For ``place``, the fF and the ohms of a µm of wire; by default those of the known
+            process that is nearest in size.
         progress: Called with each stage and the share of it that is done.
     """
+    power = power or glitches
     target = check_options(
         target,
         liberty,
@@ -110,6 +128,8 @@ def synthesise(
         power=bool(power),
         macros=macros,
         memory_style=memory_style,
+        place=place,
+        wire=wire,
     )
     if power and isinstance(core, LinkCore):
         raise EsrlError("--power has no workload of code blocks; try the design without nr_link")
@@ -117,7 +137,13 @@ def synthesise(
     workload = asked.completed(core.design, core.encodes) if asked else None
     if target == "asic":
         technology = load_technology(liberty, dont_use, macros, memory_style)
-        result = _asic(core, technology, flat, workload, progress)
+        metal = Metal("as given", *wire) if wire else usual_metal(technology.library)
+        if workload:
+            PowerLibrary(technology.library)  # One with no tables is refused before the long work.
+        circuit = build_circuit(
+            core, technology, flat=flat, metal=metal if place else None, progress=progress
+        )
+        result = _asic(circuit, workload, glitches, progress)
         if not liberty_files(liberty):
             result.notes.append(_generic_note(bool(power)))
     else:
@@ -144,23 +170,24 @@ def _generic_note(power: bool) -> str:
 
 
 def _asic(
-    core: Core, technology: Technology, flat: bool, workload: Workload | None, progress: Progress
+    circuit: Circuit, workload: Workload | None, glitches: bool, progress: Progress
 ) -> Synthesis:
-    tables = PowerLibrary(technology.library) if workload else None
-    circuit = build_circuit(core, technology, flat=flat, progress=progress)
+    kit, core = circuit.kit, circuit.kit.core
     size, notes, power = circuit.size(), circuit.notes(), None
-    if workload and tables:
+    if workload:
+        tables = PowerLibrary(kit.library)
         power = estimate_power(
-            circuit.kit, circuit.netlists, tables, workload, size.clock_mhz, progress
+            kit, circuit.netlists, tables, workload, size.clock_mhz, glitches, progress
         )
-        notes.append(power_note(circuit.kit, tables))
-    if not core.encodes and (wiring := core.architecture.wiring(size.area_mm2)):
+        notes.append(power_note(kit, tables, glitches))
+    sketched = not core.encodes and not size.placement
+    if sketched and (wiring := core.architecture.wiring(size.area_mm2)):
         size = replace(size, wiring=wiring)
         notes.append(
             f"{wiring['wires']:,} wires run between layers, up to "
             f"{wiring['most_between_layers']:,} side by side. A simple placement needs "
             f"{wiring['total_m']:.3g} m for them, and {wiring['mean_mm']:.2g} mm for each on "
-            "average; the clock and the power leave that out."
+            "average; the clock and the power leave that out, unless you give --place."
         )
     return Synthesis(core.design.name, core.top, "asic", size, notes, circuit.files, power=power)
 

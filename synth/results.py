@@ -24,6 +24,18 @@ class ChipBlock:
 
 
 @dataclass(frozen=True)
+class Placement:
+    """A core in a square of ``side_mm``, with signal wires of ``wire_m`` in all."""
+
+    side_mm: float
+    utilisation: float
+    wire_m: float
+    repeaters: int
+    wire_ff_per_um: float
+    wire_ohms_per_um: float
+
+
+@dataclass(frozen=True)
 class ChipSize:
     """The area and clock of a core in standard cells and memories."""
 
@@ -43,6 +55,7 @@ class ChipSize:
     capacitance_violations: int
     blocks: list[ChipBlock]
     macros: dict[str, int] | None = None
+    placement: Placement | None = None
     wiring: dict[str, float] | None = None
 
 

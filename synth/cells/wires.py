@@ -2,7 +2,9 @@
 
 import re
 from bisect import bisect_left
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -41,6 +43,30 @@ class WireModel:
         """Elmore's delay to each sink, in ns. ``load`` is the whole net's."""
         shares = {"best_case_tree": np.inf, "worst_case_tree": 1}.get(self.tree)
         return self.resistance * self._length(sinks) * load / (shares or np.maximum(sinks, 1) ** 2)
+
+
+def whole_wires(net: NDArray, pieces: NDArray, count: int) -> NDArray[np.float32]:
+    """The capacitance and resistance of placed nets, from those of their ``pieces`` in modules.
+
+    The highest piece has the resistance to the farthest sink of all.
+    """
+    wires = np.zeros((count, 2), np.float32)
+    wires[:, 0] = np.bincount(net, pieces[:, 0], count)
+    np.maximum.at(wires[:, 1], net, pieces[:, 1])
+    return wires
+
+
+def own_wires(netlist: Mapping[str, Any], count: int) -> NDArray[np.float32]:
+    """The pieces in one module, by net."""
+    pieces = np.zeros((count, 2), np.float32)
+    if wires := netlist.get("wires"):
+        pieces[list(wires)] = list(wires.values())
+    return pieces
+
+
+def placed_delay(wires: NDArray, load: NDArray) -> NDArray[np.float64]:
+    """Elmore's delay to the farthest sink, in ns. ``load`` is the whole net's."""
+    return wires[:, 1] * (load - wires[:, 0] / 2)
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ def block_owner(core: Core, modules: Collection[str]) -> Callable[[str], str]:
     kinds = core.architecture.roles.blocks
     owners = {name: block for block in kinds for name in core.of_kind(kinds[block])}
     if isinstance(core, LinkCore) and core.decoder:
-        owners |= dict.fromkeys(core.alone.modules, "5G NR receiver")
+        owners |= dict.fromkeys(core.around_decoder, "5G NR receiver")
     gate = core.clock_gate
     if gate:
         owners[gate] = "clock gates"

@@ -1,6 +1,5 @@
 """Mapping a core module by module. Each distinct module is mapped once, and cached by content."""
 
-import gzip
 import hashlib
 import importlib.metadata
 import json
@@ -9,22 +8,21 @@ import tempfile
 from collections import Counter
 from collections.abc import Collection
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from esrl.hw.seam.core import Core
 from esrl.hw.tools.process import end_tools
 from esrl.hw.tools.yosys import run_yosys
-from esrl.model.support.files import cache_dir, replacing
 from esrl.model.support.progress import Progress
 from esrl.synth.devices.balance import ram_styles
 from esrl.synth.devices.families import Family
+from esrl.synth.mapping.cache import cached, trim
 from esrl.synth.mapping.kit import Kit
 from esrl.synth.mapping.scripts import kept_modules, mapping_script, merged_modules
 
-_CACHE_BYTES = 512 << 20
 _MAX_WORKERS = 4
 
 
@@ -111,7 +109,7 @@ def map_core(
             pool.shutdown(wait=False, cancel_futures=True)
             end_tools()
             raise
-    _trim()
+    trim()
     results |= {name: (netlist, "") for name, netlist in made.items() if copies[name]}
     return {n: MappedModule(*results[n], copies[n], children[n]) for n in sorted(results)}
 
@@ -128,11 +126,11 @@ json -o mapped.json
 
 def _mapped(name: str, files: dict[str, str]) -> tuple[dict[str, Any], str]:
     key = hashlib.sha256(repr((files, importlib.metadata.version("pyosys"))).encode())
-    path = cache_dir("synthesis") / f"{key.hexdigest()[:32]}.gz"
-    with suppress(OSError, EOFError, ValueError):
-        netlist, verilog = json.loads(gzip.decompress(path.read_bytes()))
-        path.touch()
-        return netlist, verilog
+    netlist, verilog = cached(key, partial(_run_yosys, name, files))
+    return netlist, verilog
+
+
+def _run_yosys(name: str, files: dict[str, str]) -> tuple[dict[str, Any], str]:
     with tempfile.TemporaryDirectory(prefix="esrl-") as scratch:
         folder = Path(scratch)
         for file, text in files.items():
@@ -143,16 +141,4 @@ def _mapped(name: str, files: dict[str, str]) -> tuple[dict[str, Any], str]:
     for cell in netlist["cells"].values():
         del cell["attributes"]
         cell.pop("port_directions", None)
-    with replacing(path) as partial:
-        partial.write_bytes(gzip.compress(json.dumps([netlist, verilog]).encode(), 1))
     return netlist, verilog
-
-
-def _trim() -> None:
-    """Drop the modules that were used longest ago, down to the size limit."""
-    total = 0
-    with suppress(OSError):  # Another run is trimming too.
-        for path in sorted(cache_dir("synthesis").glob("*.gz"), key=lambda p: -p.stat().st_mtime):
-            total += path.stat().st_size
-            if total > _CACHE_BYTES:
-                path.unlink()

@@ -27,6 +27,17 @@ def _escaped(name: str) -> str:
 
 def structural_verilog(name: str, netlist: dict[str, Any]) -> str:
     """One module of Yosys's JSON form. Only ports are buses; every net has one name."""
+    return _written(name, netlist)[0]
+
+
+def structural_names(netlist: dict[str, Any]) -> tuple[dict[int, str], dict[str, str]]:
+    """What that Verilog calls each net and each cell."""
+    _, nets, cells = _written("", netlist)
+    plain = {bit: re.sub(r"[\\ ]", "", name) for bit, name in nets.items() if type(bit) is int}
+    return plain, {cell: name.strip("\\ ") for cell, name in cells.items()}
+
+
+def _written(name: str, netlist: dict[str, Any]) -> tuple[str, dict[Any, str], dict[str, str]]:
     ports, taken = netlist["ports"], set(netlist["ports"])
     names: dict[Any, str] = {"0": "1'b0", "1": "1'b1", "x": "1'b0", "z": "1'b0"}
     head, wires, body = [], [], []
@@ -40,17 +51,17 @@ def structural_verilog(name: str, netlist: dict[str, Any]) -> str:
 
     for port in sorted(ports, key=lambda port: ports[port]["direction"]):
         bits = ports[port]["bits"]
-        span = f" [{len(bits) - 1}:0]" * (len(bits) > 1)
+        span = f" [{len(bits) - 1}:0]" if len(bits) > 1 else ""
         head.append(f"  {ports[port]['direction']}{span} {_escaped(port)};")
         for place, bit in enumerate(bits):
-            own = _escaped(port) + f"[{place}]" * (len(bits) > 1)
+            own = f"{_escaped(port)}[{place}]" if len(bits) > 1 else _escaped(port)
             if names.setdefault(bit, own) != own:
                 body.append(f"  assign {own} = {names[bit]};")
     known: dict[Any, str] = {}
     for wire in sorted(netlist["netnames"], key=len):
         if wire[0].isalpha():
             for place, bit in enumerate(bits := netlist["netnames"][wire]["bits"]):
-                known.setdefault(bit, wire + f"_{place}" * (len(bits) > 1))
+                known.setdefault(bit, f"{wire}_{place}" if len(bits) > 1 else wire)
 
     def net(bit: Any) -> str:
         if bit not in names:
@@ -66,6 +77,7 @@ def structural_verilog(name: str, netlist: dict[str, Any]) -> str:
     for number, (cell, placed) in enumerate(cells.items()):
         wired = placed["connections"].items()
         pins = ", ".join(f".{_escaped(pin)}({bus(bits)})" for pin, bits in wired if bits)
-        body.append(f"  {placed['type']} {instances.get(cell) or fresh(f'g{number}')} ({pins});")
+        instances[cell] = instances.get(cell) or fresh(f"g{number}")
+        body.append(f"  {placed['type']} {instances[cell]} ({pins});")
     header = f"module {name} ({', '.join(map(_escaped, ports))});"
-    return "\n".join([header, *head, *wires, *body, "endmodule\n"])
+    return "\n".join([header, *head, *wires, *body, "endmodule\n"]), names, instances

@@ -41,6 +41,7 @@ class PowerCell:
     ``slews`` has the transition time of each (source, target) pair of pins.
     """
 
+    name: str
     pins: tuple[str, ...]
     loads: dict[int, float]
     functions: dict[int, Truth]
@@ -114,6 +115,7 @@ class PowerLibrary:
         known, names = _values(cell, free), (*free, *made)
         default = self.timing.source.get("default_input_pin_cap", "0")
         return PowerCell(
+            name=cell.name,
             pins=names,
             loads={n: float(pin.get("capacitance", default)) for n, pin in enumerate(inputs)},
             functions={n: known[name] for n, name in enumerate(names) if name not in free},

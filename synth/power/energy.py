@@ -6,15 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from esrl.synth.power.cells import PowerCell, PowerLibrary
+from esrl.synth.power.loading import CLOCK_FAN_OUT, Loading, net_loading
 from esrl.synth.power.memories import macro_power
-from esrl.synth.power.netlist import Netlist, Nets
+from esrl.synth.power.netlist import Netlist
 from esrl.synth.power.simulator import Activity
 from esrl.synth.power.tables import Floats
 
-# The clock tree: each inverter drives four times its own input, and each leaf net 16 pins.
-CLOCK_FAN_OUT, CLOCK_LEAF_SINKS = 4, 16
-# A gate passes on a small part of its input's transition time, so a few passes settle them all.
-_SLEW_PASSES = 3
+# Each leaf net of the clock tree has so many pins.
+CLOCK_LEAF_SINKS = 16
 _STATES_AT_ONCE = 1 << 18
 
 
@@ -35,10 +34,12 @@ class Energy:
     leakage_watts: Floats
 
 
-def block_energies(netlist: Netlist, activity: Activity, library: PowerLibrary) -> Energy:
+def block_energies(
+    netlist: Netlist, activity: Activity, library: PowerLibrary, loading: Loading | None = None
+) -> Energy:
     total = Energy(*np.zeros((len(fields(Energy)), len(netlist.blocks))))
-    loads = _loads(netlist, activity, library)
-    slews = _slews(netlist, activity, loads, library)
+    loading = loading or net_loading(netlist, activity.clocks, library)
+    loads, slews = loading.loads, loading.slews
     charged = activity.toggles * loads * ~activity.clocks * np.float64(library.joules_per_load)
     tree_joules, tree_watts = _clock_tree(library)
     leaf_wire = float(library.timing.wire_load(CLOCK_LEAF_SINKS)) / CLOCK_LEAF_SINKS
@@ -75,41 +76,6 @@ def block_energies(netlist: Netlist, activity: Activity, library: PowerLibrary) 
         on_tree = power.clock_pins * (2 * library.timing.unit_load + leaf_wire)
         total.clock_tree[block] += on_tree * edges * tree_joules
     return total
-
-
-def _loads(netlist: Netlist, activity: Activity, library: PowerLibrary) -> Floats:
-    """Pins and wire on each net. The driver of a clock sees only the root of its tree."""
-    unit = library.timing.unit_load
-    loads, sinks = np.zeros(netlist.size, np.float32), np.zeros(netlist.size, np.int32)
-
-    def attach(nets: Nets, load: float) -> None:
-        np.add.at(loads, nets, np.float32(load))
-        np.add.at(sinks, nets, np.int32(1))
-
-    for cells in netlist.cells:
-        for pin, load in cells.cell.loads.items():
-            attach(cells.nets[:, pin], load)
-    for placed in netlist.macros:
-        for name, load in placed.macro.cell.loads.items():
-            attach(placed.ports[name], load)
-    loads += library.timing.wire_load(sinks)
-    loads[activity.clocks] = np.minimum(loads[activity.clocks], CLOCK_FAN_OUT * unit)
-    return loads
-
-
-def _slews(netlist: Netlist, activity: Activity, loads: Floats, library: PowerLibrary) -> Floats:
-    """The transition time of each net, by its driver's slowest arc."""
-    slews = np.full(netlist.size, library.slew, np.float32)
-    for cells in netlist.cells * _SLEW_PASSES:
-        for start in range(0, len(cells.nets), _STATES_AT_ONCE // 8):
-            nets, slowest = cells.nets[start : start + _STATES_AT_ONCE // 8], dict[int, Floats]()
-            for (source, target), table in cells.cell.slews.items():
-                slew = table.at(slews[nets[:, source]], loads[nets[:, target]])[:, 0]
-                slowest[target] = np.maximum(slowest.get(target, 0), slew)
-            for target, slew in slowest.items():
-                driven = nets[:, target]
-                slews[driven] = np.where(activity.clocks[driven], library.slew, slew)
-    return slews
 
 
 def _state_shares(high: Floats) -> Floats:

@@ -13,8 +13,10 @@ from esrl.synth.mapping.kit import Kit
 from esrl.synth.power import memories
 from esrl.synth.power.cells import PowerLibrary
 from esrl.synth.power.energy import block_energies
+from esrl.synth.power.glitches import Delays
+from esrl.synth.power.loading import net_loading
 from esrl.synth.power.netlist import flatten
-from esrl.synth.power.simulator import Simulator
+from esrl.synth.power.simulator import Simulator, clock_nets
 from esrl.synth.power.workload import Workload, run_workload
 
 
@@ -47,6 +49,8 @@ class Power:
     frame_errors: int
     cycles_per_frame: float
     volts: float
+    glitches: bool
+    glitches_per_cycle: float
     total: BlockPower
     blocks: list[BlockPower]
 
@@ -57,6 +61,7 @@ def estimate_power(
     library: PowerLibrary,
     workload: Workload,
     clock_mhz: float,
+    glitches: bool,
     progress: Progress,
 ) -> Power:
     """``workload`` is a completed one."""
@@ -64,12 +69,14 @@ def estimate_power(
     progress("Flattening the netlist", None)
     core, owner = kit.core, block_owner(kit.core, netlists)
     netlist = flatten(core.top, netlists, core.memories, library, owner, kit.macros.values())
-    simulator = Simulator(netlist, np.random.default_rng(workload.seed))
+    loading = net_loading(netlist, clock_nets(netlist), library)
+    delays = Delays(netlist, loading, library) if glitches else None
+    simulator = Simulator(netlist, np.random.default_rng(workload.seed), delays)
     simulator.drive(**{port.name: port.resting for port in ports_for_test(core)})
     run = run_workload(core, simulator, workload, progress)
     del simulator
     progress("Adding up the energy", None)
-    energy = block_energies(netlist, run.activity, library)
+    energy = block_energies(netlist, run.activity, library, loading)
 
     code, cycles = core.design.code.pruned(workload.rows), run.cycles / workload.frames
     joules = {
@@ -106,17 +113,20 @@ def estimate_power(
         frame_errors=run.frame_errors,
         cycles_per_frame=cycles,
         volts=library.volts,
+        glitches=glitches,
+        glitches_per_cycle=run.activity.glitches,
         total=figures("total", slice(None)),
         blocks=sorted(blocks, key=lambda block: -block.mw),
     )
 
 
-def power_note(kit: Kit, library: PowerLibrary) -> str:
+def power_note(kit: Kit, library: PowerLibrary, glitches: bool) -> str:
     scale = memories.scale(library.timing.gate_area, library.volts)
     access = f"by our model a memory access costs {scale:.2g} times that of IHP's 130 nm macros"
     if kit.technology.macros:
         access = "the macros' energy is from their own tables"
+    delays = "the cells' own delays, so it counts" if glitches else "no delays, so it leaves out"
     return (
-        "Power comes from a simulation of the mapped netlist with no delays, so it leaves out "
-        f"glitches. The clock tree and the wires are estimated, and {access}."
+        f"Power comes from a simulation of the mapped netlist with {delays} glitches. The clock "
+        f"tree and the wires are estimated, and {access}."
     )

@@ -11,6 +11,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from esrl.hw.rtl.library import Memory
+from esrl.synth.cells.wires import whole_wires
 from esrl.synth.mapping.blocks import memory_block
 from esrl.synth.memories.macro import TimedMacro
 from esrl.synth.power.cells import PowerCell, PowerLibrary
@@ -36,13 +37,17 @@ class PlacedMacro:
 
 @dataclass(frozen=True)
 class Netlist:
-    """Of the ``size`` nets, 0 and 1 are the constants. Each open pin has a net of its own."""
+    """Of the ``size`` nets, 0 and 1 are the constants. Each open pin has a net of its own.
+
+    A placed core has ``wires``: each net's capacitance and resistance.
+    """
 
     size: int
     ports: dict[str, Nets]
     cells: list[Cells]
     macros: list[PlacedMacro]
     blocks: list[str]
+    wires: NDArray[np.float32] | None = None
 
 
 @dataclass(frozen=True)
@@ -105,12 +110,20 @@ def flatten(
         for kind, rows in modules[name].cells.items():
             nets = net[repeated(rows, firsts)]
             parts[kind].append((nets, np.full(len(nets), block, np.uint8)))
+    wires = None
+    if "wires" in netlists[top]:
+        pieces = np.zeros((size, 2), np.float32)
+        for (name, _), firsts in copies.items():
+            if own := netlists.get(name, {}).get("wires"):
+                pieces[np.add.outer(firsts, list(own))] = list(own.values())
+        wires = whole_wires(net, pieces, count)
     return Netlist(
         count,
         joined(top, 0),
         [Cells(library[k], *map(np.concatenate, zip(*p, strict=True))) for k, p in parts.items()],
         [PlacedMacro(boxes[name], joined(name, first), block) for name, first, block in placed],
         list(blocks),
+        wires,
     )
 
 
@@ -144,8 +157,11 @@ def _read(
         if kind in library:
             row = []
             for pin in library[kind].pins:
-                row.append(pins[pin][0] if pins.get(pin) else size)
-                size += not pins.get(pin)
+                if pins.get(pin):
+                    row.append(pins[pin][0])
+                else:
+                    row.append(size)
+                    size += 1
             cells[kind].append(row)
     for instance, kind, pins in placed:
         if kind not in library:

@@ -17,6 +17,7 @@ from esrl.hw.protocol.packing import pack_words, unpack_words
 from esrl.model.support.kernels import cached_njit
 from esrl.synth.power.cells import NEXT_STATE, STATE
 from esrl.synth.power.expressions import sensitive, variables
+from esrl.synth.power.glitches import Delays, GlitchCounter
 from esrl.synth.power.netlist import Netlist, Nets, PlacedMacro
 from esrl.synth.power.tables import Floats
 
@@ -28,12 +29,16 @@ _CONTROLS = 4
 @dataclass(frozen=True)
 class Activity:
     """Means over a cycle. For each net: its transitions, the share of the time that it is high,
-    and whether it is a clock. For each macro: its reads and its writes."""
+    and whether it is a clock. For each macro: its reads and its writes.
+
+    ``glitches`` are those of all transitions that a simulation with no delays would miss.
+    """
 
     toggles: Floats
     high: Floats
     clocks: NDArray[np.bool_]
     accesses: Floats
+    glitches: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,7 @@ class _Gates:
     truth: NDArray[np.bool_]
     inputs: Nets
     outputs: Nets
+    delays: Floats | None
 
 
 @dataclass(frozen=True)
@@ -69,7 +75,7 @@ def _side(placed: PlacedMacro, port: MacroPort | None, writing: bool) -> _Side:
     return _Side(controls, [level for _, level in wanted], pins[port.address][:bits], data)
 
 
-def _gates(netlist: Netlist) -> list[_Gates]:
+def _gates(netlist: Netlist, delays: Delays | None) -> list[_Gates]:
     result = []
     for cells in netlist.cells:
         count = cells.cell.variables
@@ -77,7 +83,13 @@ def _gates(netlist: Netlist) -> list[_Gates]:
             support = [bit for bit in range(count) if sensitive(truth, bit).any()]
             others = [value for bit, value in enumerate(variables(count)) if bit not in support]
             kept = ~np.any([np.zeros_like(truth), *others], axis=0)
-            result.append(_Gates(truth[kept], cells.nets[:, support], cells.nets[:, pin]))
+            times = None
+            if delays:
+                times = np.full((len(cells.nets), len(support), 2), np.nan, np.float32)
+                if cells.cell.pins[pin] != NEXT_STATE:
+                    for place, bit in enumerate(support):
+                        times[:, place] = delays.of(cells, bit, pin)
+            result.append(_Gates(truth[kept], cells.nets[:, support], cells.nets[:, pin], times))
     return result
 
 
@@ -97,12 +109,19 @@ def clock_nets(netlist: Netlist) -> NDArray[np.bool_]:
 class Simulator:
     """In each cycle, `drive` the inputs, `settle`, `read` the outputs, and `tick`.
 
-    Registers and RAMs start with random contents, as they do on a chip.
+    Registers and RAMs start with random contents, as they do on a chip. With ``delays``, glitches
+    are counted too.
     """
 
-    def __init__(self, netlist: Netlist, rng: np.random.Generator) -> None:
-        self.netlist = netlist
-        self._compile(_gates(netlist))
+    def __init__(
+        self, netlist: Netlist, rng: np.random.Generator, delays: Delays | None = None
+    ) -> None:
+        self.netlist, self._glitches = netlist, None
+        times = self._compile(_gates(netlist, delays))
+        if delays:
+            starts = np.empty(netlist.size, np.float32)
+            starts[self._place] = delays.starts()
+            self._glitches = GlitchCounter(starts, np.concatenate(times))
         self._ports = {name: self._place[nets] for name, nets in netlist.ports.items()}
         flip_flops = [cells for cells in netlist.cells if STATE in cells.cell.pins]
         self._state, self._next = (
@@ -118,7 +137,8 @@ class Simulator:
         self.drive(clk=1)
         self._counting = False
 
-    def _compile(self, gates: list[_Gates]) -> None:
+    def _compile(self, gates: list[_Gates]) -> list[Floats]:
+        """Returns the delays of the program's sources, run by run."""
         size = self.netlist.size
         kinds, rows = np.zeros(size, np.int32), np.zeros(size, np.int32)
         inputs = np.zeros((size, max(group.inputs.shape[1] for group in gates)), np.int32)
@@ -132,13 +152,16 @@ class Simulator:
         self._place[order] = np.arange(size)
         starts = np.flatnonzero(np.diff(keys[order])) + 1
         truths = np.cumsum([0, *(len(group.truth) for group in gates)])
-        runs, sources = [], []
+        runs, sources, times = [], [], []
         for start, stop in zip(starts, [*starts[1:], size], strict=True):
             kind = kinds[order[start]] - 1
             sources.append(self._place[gates[kind].inputs[rows[order[start:stop]]]].ravel())
+            if (delays := gates[kind].delays) is not None:
+                times.append(delays[rows[order[start:stop]]].reshape(-1, 2))
             runs.append((start, stop, gates[kind].inputs.shape[1], truths[kind]))
         tables = np.concatenate([group.truth for group in gates]).astype(np.uint8)
         self._program = np.array(runs, np.int64), np.concatenate(sources), tables
+        return times
 
     def _load_macros(self, rng: np.random.Generator) -> None:
         shapes, nets, contents = [], [np.zeros(0, np.int32)], [np.zeros(0, np.uint8)]
@@ -180,6 +203,8 @@ class Simulator:
     def tick(self) -> None:
         """The rising edge of the clock."""
         if self._counting:
+            if self._glitches:
+                self._glitches.add_cycle(self._before, self._values, self._program)
             _count(self._values, self._before, self._recent[0], self._recent[1])
             self._cycles += 1
             if self._cycles % _BYTE_FULL == 0:
@@ -203,10 +228,15 @@ class Simulator:
         self._flush()
         toggles, high = self._totals[:, self._place].astype(np.float32) / np.float32(self._cycles)
         clocks = clock_nets(self.netlist)
+        glitches = 0.0
+        if self._glitches:
+            spare = self._glitches.counts[self._place] / np.float32(self._cycles)
+            toggles += spare
+            glitches = float(spare[~clocks].sum())
         resting = self._resting[clocks]
         toggles[clocks] = 2 * np.abs(high[clocks] - resting)
         high[clocks] = (high[clocks] + resting) / 2
-        return Activity(toggles, high, clocks, self._accesses / self._cycles)
+        return Activity(toggles, high, clocks, self._accesses / self._cycles, glitches)
 
 
 @cached_njit()

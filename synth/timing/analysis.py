@@ -16,6 +16,7 @@ from scipy.sparse.csgraph import connected_components
 from esrl.hw.rtl.clock_gates import TEST_PREFIX
 from esrl.model.support.kernels import cached_njit
 from esrl.synth.cells.library import OUTPUT_LOAD, SENSES, Arc, CellLibrary
+from esrl.synth.cells.wires import placed_delay, whole_wires
 from esrl.synth.memories.macro import TimedMacro
 from esrl.synth.timing.graph import GraphBuilder
 
@@ -70,9 +71,16 @@ def analyse_timing(
     outputs = np.array(ports["output"], np.int32)
     leaving = np.bincount(net[outputs], minlength=count)
     sinks = np.bincount(net, graph.sinks, count) + leaving
-    load = np.column_stack([np.bincount(net, graph.loads[:, edge], count) for edge in (0, 1)])
-    load += (OUTPUT_LOAD * library.unit_load * leaving + library.wire_load(sinks))[:, None]
-    wire_delay = library.wires.delay(sinks, load.max(axis=1))
+    by_edge = [np.bincount(net, graph.loads[:, edge], count) for edge in (0, 1)]
+    load = np.column_stack(by_edge).astype(np.float64)
+    load += OUTPUT_LOAD * library.unit_load * leaving[:, None]
+    if builder.placed:
+        wires = whole_wires(net, graph.wires, count)
+        load += wires[:, :1]
+        wire_delay = placed_delay(wires, load.max(axis=1))
+    else:
+        load += library.wire_load(sinks)[:, None]
+        wire_delay = library.wires.delay(sinks, load.max(axis=1))
     del sinks, leaving
 
     order = np.argsort(net[graph.arcs[:, 0]], kind="stable")

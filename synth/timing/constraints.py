@@ -45,7 +45,7 @@ def _units(kit: Kit) -> str:
     )
 
 
-def netlist_sdc(kit: Kit, period_ns: float, gated: bool) -> str:
+def netlist_sdc(kit: Kit, period_ns: float, gated: bool, placed: bool) -> str:
     """The conditions under which the mapped netlist was timed."""
     library, (clock, inputs) = kit.library, _ports(kit.core)
     slew = library.slew_ns / library.nanoseconds
@@ -59,9 +59,10 @@ set_input_delay 0 -clock {clock} $inputs
 set_input_transition {slew:.6g} $inputs
 set_output_delay 0 -clock {clock} [all_outputs]
 set_load {OUTPUT_LOAD * library.unit_load:.6g} [all_outputs]
-set_wire_load_mode top
-set_wire_load_model -name {tcl_word(library.wires.name).removeprefix("./")}
 {_normal_mode(kit.core)}"""
+    if not placed:
+        text += "set_wire_load_mode top\n"
+        text += f"set_wire_load_model -name {tcl_word(library.wires.name).removeprefix('./')}\n"
     if not gated:
         return text
     pins = (pin for nets in kit.gate_cells.values() for pin in nets.items())

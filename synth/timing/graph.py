@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from esrl.synth.cells.library import Arc, Cell, CellLibrary
+from esrl.synth.cells.wires import own_wires
 from esrl.synth.mapping.kit import GATE_DRIVER
 from esrl.synth.memories.macro import TimedMacro
 
@@ -23,7 +24,8 @@ class Graph:
 
     ``loads``, rising and falling, and ``sinks`` are per net. ``setups`` has for each end and edge
     the time that it needs, and how that grows with its transition. ``instances`` lists each one's
-    first net, name and graph; ``names`` is the module's own ``netnames``.
+    first net, name and graph; ``names`` is the module's own ``netnames``. ``wires`` has each
+    net's piece of wire, once the core is placed.
     """
 
     ports: dict[str, list[Any]]
@@ -35,6 +37,7 @@ class Graph:
     ends: NDArray[np.int32]
     setups: NDArray[np.float32]
     joins: NDArray[np.int32]
+    wires: NDArray[np.float32]
 
     def locate(self, net: int) -> tuple[str, str]:
         """The instance that holds a net, and the net's best name there."""
@@ -44,7 +47,7 @@ class Graph:
             inner, name = graph.locate(net - first)
             return f"{instance}.{inner}".rstrip("."), name
         found = [
-            (name[0] in "_$", len(name), name + f"[{bits.index(net)}]" * (len(bits) > 1))
+            (name[0] in "_$", len(name), f"{name}[{bits.index(net)}]" if len(bits) > 1 else name)
             for name, bits in ((name, wire["bits"]) for name, wire in self.names.items())
             if net in bits
         ]
@@ -68,6 +71,7 @@ class GraphBuilder:
     ) -> None:
         self.netlists, self.library = netlists, library
         self.macros = {macro.name: macro for macro in macros}
+        self.placed = any("wires" in netlist for netlist in netlists.values())
         self.kinds: dict[Arc, int] = {}
         self._graphs: dict[str, Graph] = {}
         self._setups = {name: self._setup_lines(cell) for name, cell in library.cells.items()}
@@ -80,6 +84,9 @@ class GraphBuilder:
             slope = (slow - usual) / (3 * slew or 1)
             lines[pin] = [*(usual - slope * slew), *slope]
         return lines
+
+    def _wires(self, netlist: Mapping[str, Any], count: int) -> NDArray[np.float32]:
+        return own_wires(netlist, count if self.placed else 0)
 
     def _kind(self, arc: Arc) -> int:
         return self.kinds.setdefault(arc, len(self.kinds))
@@ -109,6 +116,7 @@ class GraphBuilder:
             ends=_rows(((net, net) for net, _ in ends), 2),
             setups=np.array([line for _, line in ends], np.float32).reshape(-1, 4),
             joins=_rows((), 2),
+            wires=self._wires({}, count),
         )
 
     def _module(self, name: str) -> Graph:
@@ -162,4 +170,5 @@ class GraphBuilder:
             ends=gathered(_rows(ends, 2), "ends", (1, 1)),
             setups=gathered(np.array(setups, np.float32).reshape(-1, 4), "setups"),
             joins=gathered(np.concatenate(joins), "joins", (1, 1)),
+            wires=gathered(self._wires(netlist, len(loads)), "wires"),
         )

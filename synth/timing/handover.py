@@ -22,7 +22,9 @@ _MARGIN = 0.01
 _SPARE_ENDS = 1000
 
 
-def timing_files(kit: Kit, name: str, used: Counter[str], period_ns: float) -> dict[str, str]:
+def timing_files(
+    kit: Kit, name: str, used: Counter[str], period_ns: float, placed: bool = False
+) -> dict[str, str]:
     """What stands beside the netlist ``name``, which places the cells ``used``; by file name."""
     stem, library = Path(name).stem, kit.library
     gates = min((used[cell] for cell in kit.gate_cells), default=0)
@@ -33,13 +35,14 @@ def timing_files(kit: Kit, name: str, used: Counter[str], period_ns: float) -> d
     # A path that a falling edge launches has only half of any time that the period loses.
     senses = {arc.sense for macro in kit.macros.values() for arc in macro.cell.arcs}
     doubled = " * (1 + [regexp {clk v} [[$end path] tag]])" if "falling_clock" in senses else ""
+    wires = f"read_spef {tcl_word(f'{stem}.spef')}\n" if placed else ""
     script = f"""\
 # Run in this folder with OpenSTA: sta -exit (this file)
 # The first library holds only the cells that the netlist uses; your own files may take its place.
 {chr(10).join(lines)}
 link_design {kit.core.top}
 source {tcl_word(f"{stem}.sdc")}
-check_setup
+{wires}check_setup
 report_checks -digits 3 -fields {{capacitance slew}}
 report_check_types -max_transition -all_violators -digits 3
 set slack Inf
@@ -57,7 +60,7 @@ if {{$slack == Inf}} {{
 }}
 """
     return {
-        f"{stem}.sdc": netlist_sdc(kit, asked_ns, gated=gates > 0),
+        f"{stem}.sdc": netlist_sdc(kit, asked_ns, gated=gates > 0, placed=placed),
         f"{stem}_cells.lib": library.only(used),
         f"{stem}_memories.lib": _memories_liberty(kit),
         f"{stem}_models.v": _models(kit, set(used)),

@@ -25,6 +25,7 @@ from esrl.tb.regression.exercise import random_exercise
 from esrl.tb.regression.functional_coverage import LINK_ITEM, PLAN, plan_hits
 from esrl.tb.regression.parallel import run_all
 from esrl.tb.regression.random_design import design_facts, random_design, random_link_design
+from esrl.tb.regression.random_memories import has_built_rams, with_random_rams
 from esrl.tb.simulation.build import Build, prepare
 from esrl.tb.verify import verify_top
 
@@ -157,6 +158,9 @@ def _run_design(
         core = build_decoder(design)
         if seed % _UNGATED_EVERY == _UNGATED_EVERY - 1:
             core = core.without_clock_gates()
+        if built := has_built_rams(seed) and bool(core.memories):
+            core = with_random_rams(core, seed)
+        run.design["built_rams"] = built
         exercise = random_exercise(core.architecture, seed, frames)
         if until is not None:
             exercise.scenario.end_after(until)

@@ -7,6 +7,7 @@ import typer
 
 from esrl.cli.shared import common
 from esrl.cli.shared.common import DesignArgument, JsonOption
+from esrl.model.support.errors import EsrlError
 from esrl.report.tables import figure_table, share_table
 
 TargetOption = Annotated[
@@ -83,6 +84,16 @@ def synth(
     power: Annotated[
         bool, typer.Option("--power", help="Estimate power and energy under noisy frames.")
     ] = False,
+    glitches: Annotated[
+        bool, typer.Option("--glitches", help="As --power, with the glitches of the cells' delays.")
+    ] = False,
+    place: Annotated[
+        bool, typer.Option("--place", help="Place the cells, and count their wires in all figures.")
+    ] = False,
+    wire: Annotated[
+        str | None,
+        typer.Option(metavar="FF,OHMS", help="A µm of wire for --place; by the cells' size."),
+    ] = None,
     ebn0: Annotated[
         float | None,
         typer.Option(metavar="DB", help="Eb/N0 for --power; 2 dB above capacity by default."),
@@ -102,7 +113,6 @@ def synth(
     from esrl.hw.assembly.building import build_decoder, build_encoder
     from esrl.hw.nr.cores import outermost_top
     from esrl.hw.seam.core import Core
-    from esrl.model.support.errors import EsrlError
     from esrl.model.support.files import check_folder
     from esrl.synth.flow import check_options, synthesise
     from esrl.synth.power.workload import Workload
@@ -110,6 +120,8 @@ def synth(
 
     options: dict[str, Any] = {"dont_use": dont_use or (), "device": device}
     options |= {"macros": macros, "memory_style": memory_style}
+    options |= {"place": place, "wire": wire and _parse_wire(wire)}
+    power = power or glitches
     check_options(target, liberty, route, power=power, **options)
     chosen = common.open_design(design)
     workload = Workload(ebn0_db=ebn0, rows=rows, frames=frames, early_stop=early_stop)
@@ -133,6 +145,7 @@ def synth(
             flat=flat,
             route=route,
             power=power and workload,
+            glitches=glitches,
             progress=progress,
         )
     with common.warnings_shown():
@@ -143,6 +156,13 @@ def synth(
     print_synthesis(result.to_json())
     if files:
         common.stdout.print(f"Wrote {', '.join(map(str, files))}", soft_wrap=True)
+
+
+def _parse_wire(text: str) -> tuple[float, ...]:
+    try:
+        return tuple(map(float, text.split(",")))
+    except ValueError:
+        raise EsrlError(f"--wire is {text!r}; give fF and ohms for a µm, as in 0.17,2.1") from None
 
 
 def _shown_rates(rates: list[dict[str, Any]]) -> list[dict[str, Any]]:

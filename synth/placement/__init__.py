@@ -1,0 +1,1 @@
+"""A placement of a mapped core, and the wires that follow from it."""

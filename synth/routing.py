@@ -28,9 +28,9 @@ _PADS = f"iopadmap -bits -inpad IBUF O:I -outpad OBUF I:O {_SHELL}\n"
 def check_router(family: Family | None) -> None:
     """``family`` is None for an ASIC."""
     if not family or not family.router:
-        routed = " and ".join(name for name, other in FAMILIES.items() if other.router)
+        routed = " or ".join(name for name, other in FAMILIES.items() if other.router)
         target = family.target if family else "asic"
-        raise EsrlError(f"only the targets {routed} can be routed, not {target}")
+        raise EsrlError(f"only the target {routed} can be routed, not {target}")
     if importlib.util.find_spec(family.router.package) is None:
         package = family.router.package.replace("_", "-")
         raise EsrlError(f"nextpnr is missing; install it with `pip install {package}`")

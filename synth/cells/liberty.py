@@ -190,8 +190,9 @@ def merged_library(parts: Mapping[object, Group]) -> Group:
             for table in cell.below():
                 table.name = renamed.get(table.name, table.name)
             # So that each cell keeps the limit of its own file.
-            for pin in cell.each("pin") if "default_max_transition" in part.simple else ():
-                pin.simple.setdefault("max_transition", part.simple["default_max_transition"])
+            if limit := part.simple.get("default_max_transition"):
+                for pin in cell.each("pin"):
+                    pin.simple.setdefault("max_transition", limit)
     return whole
 
 

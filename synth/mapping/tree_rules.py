@@ -46,7 +46,9 @@ def _driver(arcs: Iterable[Arc], library: CellLibrary) -> list[float]:
     for arc in arcs:
         resistance = max(resistance, (_delay(arc, 32, library) - _delay(arc, 4, library)) / 28)
         limit = min(limit, arc.max_load / unit)
-        for table in arc.tables[2:] if longest < np.inf else ():
+        if longest == np.inf:
+            continue
+        for table in arc.tables[2:]:
             light, heavy = (table.at(longest / 2, load * unit) for load in (4, limit))
             if heavy > _SLEW_SHARE * longest > light:
                 limit = 4 + (limit - 4) * (_SLEW_SHARE * longest - light) / (heavy - light)

@@ -16,6 +16,7 @@ from esrl.model.codes.code import Code
 from esrl.model.decoding.decoder import Decoder
 from esrl.model.encoding.encoder import Encoder
 from esrl.model.link.points import MAX_DB, MIN_DB
+from esrl.model.support.arguments import make_typed
 from esrl.model.support.errors import EsrlError
 from esrl.model.support.progress import Progress
 from esrl.synth.power.simulator import Activity, Simulator
@@ -45,6 +46,9 @@ class Workload:
     frames: int | None = None
     early_stop: bool = False
     seed: int = 0
+
+    def __post_init__(self) -> None:
+        make_typed(self)
 
     def completed(self, design: Design, encoder: bool = False) -> "Workload":
         """With every default filled in, and every value checked."""
@@ -164,7 +168,9 @@ def run_workload(core: Core, simulator: Simulator, workload: Workload, progress:
                 frame = due.popleft()
                 if (output, simulator.read("m_axis_tuser")) != (frame.output, frame.status.pack()):
                     raise _faulty(f"its answer to frame {len(ends)} differs from the model's")
-                errors, output = errors + frame.wrong * bool(ends), []
+                if ends and frame.wrong:  # The first frame only fills the core.
+                    errors += 1
+                output = []
                 ends.append(cycle)
         if last and len(ends) == 1:
             simulator.start_counting()

@@ -299,8 +299,14 @@ LINK_ITEM = Item(
     lambda design: design.beat_lanes,
     LINK_LANES,
 )
+RAMS_ITEM = Item(
+    "rams",
+    "Plain RAMs; and RAMs of macros, latches and flip-flops",
+    lambda core: "built" if core.memory_parts else "plain",
+    ("plain", "built"),
+)
 
-PLAN = (*_DESIGN_ITEMS, *_FRAME_ITEMS, *_PAIR_ITEMS, LINK_ITEM)
+PLAN = (*_DESIGN_ITEMS, *_FRAME_ITEMS, *_PAIR_ITEMS, LINK_ITEM, RAMS_ITEM)
 
 
 def plan_hits(exercise: Exercise, outcome: Outcome) -> dict[str, int]:

@@ -22,7 +22,7 @@ from esrl.model.support.progress import Progress, no_progress
 from esrl.tb.checking.packets import PacketScenario
 from esrl.tb.regression import c_model, code_coverage
 from esrl.tb.regression.exercise import random_exercise
-from esrl.tb.regression.functional_coverage import LINK_ITEM, PLAN, plan_hits
+from esrl.tb.regression.functional_coverage import LINK_ITEM, PLAN, RAMS_ITEM, plan_hits
 from esrl.tb.regression.parallel import run_all
 from esrl.tb.regression.random_design import design_facts, random_design, random_link_design
 from esrl.tb.regression.random_memories import has_built_rams, with_random_rams
@@ -158,9 +158,8 @@ def _run_design(
         core = build_decoder(design)
         if seed % _UNGATED_EVERY == _UNGATED_EVERY - 1:
             core = core.without_clock_gates()
-        if built := has_built_rams(seed) and bool(core.memories):
+        if has_built_rams(seed):
             core = with_random_rams(core, seed)
-        run.design["built_rams"] = built
         exercise = random_exercise(core.architecture, seed, frames)
         if until is not None:
             exercise.scenario.end_after(until)
@@ -172,6 +171,8 @@ def _run_design(
         run.frames, run.posteriors_compared = len(outcome.seen), outcome.posteriors_compared
         run.hits = plan_hits(exercise, outcome)
         run.failures = [Failure(seed, each.frame, each.what) for each in outcome.mismatches]
+        if not run.failures:
+            run.hits[RAMS_ITEM.key(RAMS_ITEM.value(core))] = 1
         if until is None and not run.failures:
             _run_other_tops(run, core, frames, waveform)
         if until is None and not run.failures:

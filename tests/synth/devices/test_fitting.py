@@ -118,7 +118,7 @@ def test_each_family_maps_rams_in_the_style_and_size_that_we_reckon(small_core, 
         ("asic", {"device": "vu9p"}, "is for the target xilinx, not asic"),
         (None, {"device": "LFE5UM5G-85F", "liberty": "a.lib"}, "for the target asic, not ecp5"),
         (None, {"device": "LFE5U-85F-9BG381C"}, "speed grade 9; the lfe5u-85f comes in 6, 7, 8"),
-        ("xilinx", {"device": "xc7z020", "route": True}, "ecp5 and gowin can be routed, not xc7"),
+        ("xilinx", {"device": "xc7z020", "route": True}, "ecp5 or gowin can be routed, not xc7"),
         ("xilinx", {"dont_use": ["X*"]}, "--dont-use is for the target asic"),
     ],
 )

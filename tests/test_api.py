@@ -4,12 +4,14 @@ import inspect
 import re
 import subprocess
 import sys
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import esrl
+from esrl.cli.reference import all_commands
 
 # Users get these from a call and never make one, or set its fields through a file.
 RESULTS = {"Code", "Core", "Decoded", "Design", "Point", "Proof", "EsrlError", "EsrlWarning"}
@@ -33,6 +35,17 @@ def test_a_public_name_is_in_the_manual_and_describes_its_typed_parameters(name)
         for parameter in inspect.signature(public).parameters.values():
             assert re.search(rf"^ +\**{parameter.name}:", inspect.getdoc(public), re.M), parameter
             assert parameter.annotation is not parameter.empty
+
+
+def test_a_command_has_the_function_of_its_name_or_the_one_that_the_manual_gives():
+    manual = (Path(__file__).parents[1] / "docs/api.md").read_text(encoding="utf-8")
+    table = manual.split("| Command | Function |\n| --- | --- |\n")[1].split("\n\n")[0]
+    functions = {name: name for name in all_commands()}
+    for row in table.splitlines():
+        commands, names = (re.findall(r"`([a-z_ ]+)`", cell) for cell in row.split("|")[1:3])
+        functions |= zip_longest(commands, names)
+    assert functions.keys() == all_commands().keys()
+    assert set(functions.values()) - {None} <= set(esrl.__all__)
 
 
 @pytest.mark.parametrize(

@@ -60,7 +60,8 @@ def decoder_vectors(core: Core, kind: type[Scenario] = Scenario) -> Vectors:
     )
     if design.harq_processes:
         first = Descriptor(tag=3, rows=high, iterations=1, process=design.harq_processes - 1)
-        more = replace(first, tag=4, rows=second, first_row=high * (second > high), combine=1)
+        first_row = high if second > high else 0
+        more = replace(first, tag=4, rows=second, first_row=first_row, combine=1)
         whole = scenario.code(more)
         word = traffic.codeword(whole)
         for asked in (first, more):

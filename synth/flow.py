@@ -6,7 +6,7 @@ from pathlib import Path
 
 from esrl.hw.nr.cores import LinkCore
 from esrl.hw.nr.timing import block_cycles, full_block
-from esrl.hw.seam.core import Core
+from esrl.hw.seam.core import Core, check_is_core
 from esrl.model.support.errors import EsrlError
 from esrl.model.support.files import reading
 from esrl.model.support.progress import Progress, no_progress
@@ -118,6 +118,7 @@ def synthesise(
             process that is nearest in size.
         progress: Called with each stage and the share of it that is done.
     """
+    check_is_core(core)
     power = power or glitches
     target = check_options(
         target,

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import replace
 
 from esrl.hw.rtl.memories import with_style
-from esrl.hw.seam.core import Core
+from esrl.hw.seam.core import Core, check_is_core
 from esrl.model.support.progress import Progress, no_progress
 from esrl.synth.devices.balance import balanced_styles
 from esrl.synth.devices.catalog import Device, find_device
@@ -26,6 +26,7 @@ def fit_to_device(core: Core, device: str, *, progress: Progress = no_progress) 
         device: The FPGA's name or part number, such as ``xc7z020``.
         progress: Called with each stage and the share of it that is done.
     """
+    check_is_core(core)
     part = find_device(device)
     family = part.family
     rams = {memory.module for memory in core.memories if memory.kind == "ram"}

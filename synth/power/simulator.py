@@ -329,7 +329,9 @@ def _tick(
                 for bit in range(bits):
                     address |= np.int64(values[nets[low + bit]]) << bit
                 word = first + address * width
-                for bit in range(width if address < depth else 0):
+                if address >= depth:
+                    continue
+                for bit in range(width):
                     if writing:
                         contents[word + bit] = values[nets[data + bit]]
                     else:

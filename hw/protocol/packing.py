@@ -54,7 +54,7 @@ def from_beats(beats: Sequence[int], size: int, beat_lanes: int, bits: int) -> N
 @cache
 def output_columns(code: Code) -> int:
     """The leading block columns of a batch that hold all its information bits."""
-    if code.coupling_width or code.core_rows is not None:
+    if code.coupling_width or code.core_rows is not None or code.accumulator:
         return code.columns - code.rows
     return int(Encoder(code.with_length(1)).info_positions.max()) // code.lifting_size + 1
 

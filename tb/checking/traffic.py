@@ -384,6 +384,12 @@ class Traffic:
         for table in (edges, tail_edges):
             table["shift"] = self.rng.integers(code.lifting_size, size=len(table))
         core = range(code.columns - code.rows + code.min_rows)
+        if code.compound:
+            # Its schedule follows the differences of a column's shifts, so those must stay.
+            core, columns = range(code.columns - code.rows), code.edges["column"]
+            turned = self.rng.integers(code.lifting_size, size=code.columns)
+            turned[core.stop :] = 0
+            edges["shift"] = (code.edges["shift"] + turned[columns]) % code.lifting_size
         tail = range(code.min_rows if code.coupling_width else 0)
         punctured, in_tail = (tuple(sorted({self._choose(x) for _ in x[1:]})) for x in (core, tail))
         changes: dict[str, Any] = {"punctured": punctured, "tail_punctured": in_tail}

@@ -124,6 +124,19 @@ _DESIGN_ITEMS = (
         block=lambda design: design.folded,
     ),
     _cases(
+        "sums",
+        "Sums of circulants of which none, two, and more take turns",
+        none=lambda design: design.compound and max(map(design.turns, design.codes)) == 1,
+        two=lambda design: max(map(design.turns, design.codes)) == 2,
+        more=lambda design: design.compound,
+    ),
+    _cases(
+        "accumulator",
+        "An accumulator in a programmable core, and in a fixed one",
+        programmable=lambda design: design.code.accumulator and design.programmable,
+        fixed=lambda design: design.code.accumulator,
+    ),
+    _cases(
         "tables",
         "A programmable core with ROMs, folded and not",
         folded=lambda design: design.tables == "rom" and design.folded,

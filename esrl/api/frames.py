@@ -163,7 +163,8 @@ def decode_file(
         from esrl.tb.checking.user_frames import SimulatedDecoder
 
         core = SimulatedDecoder(rtl, code, settings, code_number, progress)
-    done, notes, samples = DecodedFile(code.info_bits, code.sent_bits, [], []), [], []
+    done = DecodedFile(code.info_bits, code.sent_bits, [], [])
+    notes, samples = list[str](), list[NDArray[Any]]()
 
     def decode(llrs: NDArray[Any], first: int) -> NDArray[np.uint8]:
         if not samples:

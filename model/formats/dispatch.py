@@ -76,7 +76,7 @@ def read_code(path: Path, options: CodeOptions = NO_OPTIONS, length: int | None 
     try:
         code = _read(read_bytes(path), request)
     except UnknownFormError as error:
-        titles = [form.title for form in (*TEXT_FORMS, *BINARY_FORMS)]
+        titles = [form.title for form in TEXT_FORMS] + [form.title for form in BINARY_FORMS]
         raise EsrlError(
             f"{error}. The forms that are read: {'; '.join([*_OTHER_TITLES, *titles])}"
         ) from None

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,7 +31,7 @@ def read_packed(file: FrameFile, expected: Expected) -> Pieces:
     step = stride * max(_PIECE_BYTES // stride, 1)
     for first in range(0, len(data), step):
         part = data[first : first + step]
-        bits = np.unpackbits(part, bitorder="little" if file.kind == "packed-lsb" else "big")
+        bits = np.unpackbits(part, bitorder=_bit_order(file))
         frames = min(len(bits) // stride, count - first * _BYTE // stride)
         yield _without_padding(file, expected, bits, stride, frames)
 
@@ -110,6 +110,10 @@ def _require(file: FrameFile, expected: Expected, bits: bool) -> None:
         raise EsrlError(f"{file.path}: {file.kind} holds {held}, and {expected.noun} are needed")
 
 
+def _bit_order(file: FrameFile) -> Literal["little", "big"]:
+    return "little" if file.kind == "packed-lsb" else "big"
+
+
 def _bytes(file: FrameFile) -> NDArray[np.uint8]:
     if not file.path.stat().st_size:
         raise EsrlError(f"{file.path} is empty")
@@ -177,8 +181,7 @@ def _without_padding(
 
 
 def packed_bytes(rows: NDArray[np.uint8], file: FrameFile) -> bytes:
-    order = "little" if file.kind == "packed-lsb" else "big"
-    return np.packbits(rows, axis=1, bitorder=order).tobytes()  # type: ignore[arg-type]
+    return np.packbits(rows, axis=1, bitorder=_bit_order(file)).tobytes()
 
 
 def hex_lines(rows: NDArray[np.uint8], file: FrameFile) -> bytes:

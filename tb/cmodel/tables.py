@@ -3,6 +3,7 @@
 import textwrap
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +17,7 @@ from esrl.model.codes.code import Code
 from esrl.model.codes.plan import MAX_LAST_SCALES, SCALE_UNIT, LayerPlan
 from esrl.model.decoding.check_rules import ROUNDING
 from esrl.model.encoding.encoder import Encoder
+from esrl.model.support.errors import EsrlError
 from esrl.tb.checking.encoding import EncoderOracle
 from esrl.tb.checking.oracle import Oracle
 
@@ -124,9 +126,14 @@ class Tables:
         return self.members(f"{field}s", taken)
 
     def _rate(self, code: Code) -> str:
-        block = code.with_length(1) if code.has_bit_ranges else code
+        block = code
+        if code.has_bit_ranges:
+            # Ranges that differ between the batches fix the length, and so stay as they are.
+            with suppress(EsrlError):
+                block = code.with_length(1)
         return braced(
             code.rows,
+            int(block.positions > 1),
             "NULL" if self.encodes else self._plan(self.design.settings().plan(code)),
             self.ranges("bits", block.punctured_bits),
             self.ranges("bits", block.shortened_bits),

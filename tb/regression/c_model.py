@@ -2,14 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from esrl.hw.dma.packets import DESCRIPTOR_BYTES, STATUS_BYTES
 from esrl.hw.nr.cores import build_nr_host
-from esrl.hw.protocol.interface import Descriptor, Status, stop_bits
+from esrl.hw.protocol.interface import Descriptor, Status, stop_fields
+from esrl.hw.protocol.packing import output_columns
 from esrl.hw.seam.architecture import Architecture
 from esrl.hw.settings.design import Design
+from esrl.model.codes.code import Code
 from esrl.model.decoding.decoder import Decoder
 from esrl.model.encoding.encoder import Encoder
 from esrl.model.support.errors import EsrlError
@@ -78,29 +82,41 @@ def _whole_frame_faults(
 ) -> list[str]:
     """A few cores can have no DMA top, and so no oracle of faulty packets. They get sound ones."""
     rng, packets, due = np.random.default_rng(seed), [], []
-    settings, top = design.settings(), design.fixed_point.channel_max
+    stop = stop_fields(design.settings().stop)
     for number, loaded in enumerate(design.codes):
         for code in map(loaded.pruned, design.row_counts(loaded)):
-            encoder, status = Encoder(code), Status()
             bits = rng.integers(2, size=(1, code.info_bits), dtype=np.uint8)
-            sent = code.puncture(encoder.encode(bits))
+            sent = code.puncture(Encoder(code).encode(bits))
             if encodes:
-                values, answer = np.packbits(bits, bitorder="little"), sent
+                going, coming, status = _packed(bits), _packed(sent), Status()
             else:
-                noisy = rng.normal(top / 2 * (1 - 2.0 * sent), top / 3)
-                values = noisy.round().clip(-top, top).astype(np.int8)
-                decoded = Decoder(code, settings).decode(code.depuncture(values).clip(-top, top))
-                answer = decoded.bits[:, encoder.info_positions]
-                status = Status(iterations=decoded.iterations[0], satisfied=decoded.satisfied[0])
-            syndrome = stop_bits(settings.stop)[1]
-            asked = Descriptor(
-                code=number, rows=code.rows, iterations=design.iterations, syndrome=syndrome
+                going, coming, status = _noisy_frame(design, code, sent, rng)
+            asked = Descriptor(code=number, rows=code.rows, iterations=design.iterations, **stop)
+            ending = bytes(-len(coming) % STATUS_BYTES) + status.pack().to_bytes(
+                STATUS_BYTES, "little"
             )
-            body = np.packbits(answer, bitorder="little").tobytes()
-            due.append(
-                body + bytes(-len(body) % 4) + status.pack().to_bytes(STATUS_BYTES, "little")
+            due.append(coming + ending)
+            packets.append(
+                Packet(asked.pack().to_bytes(DESCRIPTOR_BYTES, "little") + going, len(due[-1]))
             )
-            head = asked.pack().to_bytes(DESCRIPTOR_BYTES, "little")
-            packets.append(Packet(head + values.tobytes(), len(due[-1])))
     name = f"{design.prefix}_{'encoder' if encodes else 'decoder'}"
     return differences(play(design, name, packets, flags=flags), due)
+
+
+def _packed(bits: NDArray[Any]) -> bytes:
+    return np.packbits(bits, bitorder="little").tobytes()
+
+
+def _noisy_frame(
+    design: Design, code: Code, sent: NDArray[Any], rng: np.random.Generator
+) -> tuple[bytes, bytes, Status]:
+    """The values that go to the decoder, those that come back, and their status."""
+    top = design.fixed_point.channel_max
+    values = rng.normal(top / 2 * (1 - 2.0 * sent), top / 3).round().clip(-top, top).astype(np.int8)
+    decoded = Decoder(code, design.settings()).decode(code.depuncture(values).clip(-top, top))
+    status = Status(iterations=decoded.iterations[0], satisfied=decoded.satisfied[0])
+    batch, column = np.divmod(np.arange(code.code_bits) // code.lifting_size, code.columns)
+    if design.soft_output:
+        return values.tobytes(), decoded.posteriors[:, ~code.known_mask].tobytes(), status
+    shown = (batch < code.coupling_length) & (column < output_columns(code)) & ~code.known_mask
+    return values.tobytes(), _packed(decoded.bits[:, shown]), status

@@ -75,7 +75,6 @@ static size_t answer_frame(struct memory *memory, const struct frame *frame, con
     int first_row = get(packet, bytes, descriptor_first_row), error, whole;
     size_t due = lay_out(frame, SENT, first_row, places, &beats[0]), count, index;
     size_t given = bytes - DESCRIPTOR_BYTES, seen = given ? given : 1;
-    size_t batch_bits = (size_t)(frame->columns * frame->size);
     struct decoding state;
     for (index = 0; index < given && index < due; index++)
         if (places[index] != NO_BIT)
@@ -87,8 +86,8 @@ static size_t answer_frame(struct memory *memory, const struct frame *frame, con
         seen <= due && !beats[0].lost && seen > due - (size_t)beats[0].values[beats[0].count - 1];
     if (HARQ_PROCESSES && !combine(memory, frame, packet, values, whole))
         return 0;
-    for (index = 0; frame->rate->shortened && index < frame->bits; index++)
-        if (within(frame->rate->shortened, index % batch_bits))
+    for (index = 0; index < frame->bits; index++)
+        if (listed(frame, frame->rate->shortened, index))
             values[index] = CHANNEL_MAX;
     if (!decode(&state, frame, values, get(packet, bytes, descriptor_iterations),
                 stop_rule(packet)))

@@ -46,7 +46,7 @@ static int is_parity(const struct frame *frame, int position, size_t bit)
     if (bit == NO_BIT || bit < start)
         return 0;
     if (rate->message)
-        return !within(rate->message, bit - start) && !within(rate->shortened, bit - start);
+        return !within(rate->message, bit - start) && !listed(frame, rate->shortened, bit);
     return position >= frame->length
         || bit - start >= (size_t)(frame->code->info_columns * frame->size);
 }

@@ -177,3 +177,11 @@ static size_t bit_of(const struct frame *frame, const struct link *link, int che
         return NO_BIT;
     return link->first + (size_t)(link->stride * (lane < frame->size ? lane : lane - frame->size));
 }
+
+/* Whether a bit of the codeword lies in one of its rate's lists of ranges. */
+static inline int listed(const struct frame *frame, const struct range *ranges, size_t bit)
+{
+    return ranges
+        && within(ranges,
+                  frame->rate->frame_wide ? bit : bit % (size_t)(frame->columns * frame->size));
+}

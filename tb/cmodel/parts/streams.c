@@ -3,18 +3,20 @@
 enum stream { SENT, MESSAGE, DECISIONS, POSTERIORS };
 
 /* Whether a stream carries this bit of a batch or a tail. */
-static int carries(const struct frame *frame, enum stream stream, int in_tail, int bit,
+static int carries(const struct frame *frame, enum stream stream, int position, int bit,
                    int first_row)
 {
     const struct code *code = frame->code;
     const struct rate *rate = frame->rate;
+    size_t place = position_start(frame, position) + (size_t)bit;
+    int in_tail = position >= frame->length;
     int column = bit / frame->size, row = in_tail ? column : column - code->info_columns;
-    if (within(rate->shortened, (size_t)bit))
+    if (listed(frame, rate->shortened, place))
         return 0;
     switch (stream) {
     case SENT:
         return !within(in_tail ? code->tail_punctured : code->punctured, (size_t)column)
-            && !within(rate->punctured, (size_t)bit) && (first_row == 0 || row >= first_row);
+            && !listed(frame, rate->punctured, place) && (first_row == 0 || row >= first_row);
     case MESSAGE: return !in_tail && (rate->message ? within(rate->message, (size_t)bit) : row < 0);
     case DECISIONS: return !in_tail && column < code->output_columns;
     default: return 1;
@@ -30,10 +32,9 @@ static size_t lay_out(const struct frame *frame, enum stream stream, int first_r
     size_t count = 0, grouped = 0;
     for (position = 0; position < frame->positions; position++) {
         size_t start = position_start(frame, position);
-        int in_tail = position >= frame->length;
-        int bits = (in_tail ? frame->rows : frame->columns) * frame->size;
+        int bits = (position >= frame->length ? frame->rows : frame->columns) * frame->size;
         for (bit = 0; bit < bits; bit++) {
-            if (carries(frame, stream, in_tail, bit, first_row))
+            if (carries(frame, stream, position, bit, first_row))
                 places[count++] = start + (size_t)bit;
             if (!BEAT_IS_BATCH && (bit + 1) % frame->size == 0) {
                 add_group(beats, count - grouped, lanes);

@@ -22,10 +22,10 @@ struct plan {
     int first_scale, last_scales[MAX_LAST_SCALES];
 };
 
-/* A code at one row count. The ranges count the bits of one batch. Without `message`, the message
-   fills the information columns. */
+/* A code at one row count. The ranges count the bits of one batch or, with `frame_wide`, those of
+   the whole frame. Without `message`, the message fills the information columns. */
 struct rate {
-    int rows;
+    int rows, frame_wide;
     const struct plan *plan;
     const struct range *punctured, *shortened, *message;
 };

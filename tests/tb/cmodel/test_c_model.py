@@ -24,6 +24,7 @@ KINDS = {
     "window and HARQ": lambda d: d.window and d.harq_processes and d.programmable,
     "passes and soft output": lambda d: d.has_passes and d.soft_output,
     "unrolled": lambda d: d.architecture == "unrolled" and d.coupling_width,
+    "sums and an accumulator": lambda d: d.code.accumulator,
     "corrected": lambda d: d.rule.corrects(),
 }
 

@@ -16,11 +16,14 @@ from esrl.hw.nr.cores import build_nr_host, link_cores
 from esrl.hw.nr.host.packets import HostDescriptor
 from esrl.hw.nr.timing import block_cycles, block_latency, full_block
 from esrl.model.transport.rate_matching import code_blocks
+from esrl.model.transport.segmentation import shared_code
 from esrl.tb.checking.cosim import cosimulate
 from esrl.tb.nr.host import HostScenario
 from esrl.tb.nr.oracle import describe
 from esrl.tb.nr.traffic import BlockTraffic
 from esrl.tb.simulation.toolchain import run_verilator
+from esrl.tb.trials.link import link_trial
+from esrl.tb.trials.trial import Choices
 from esrl.tb.verify import verify_top
 
 pytestmark = pytest.mark.slow
@@ -97,6 +100,16 @@ def test_faulty_packets_a_slow_or_faulty_memory_and_resets_harm_no_other_block(s
     assert side == "sender" or result.crc_passed > 10
 
 
+def test_small_blocks_share_the_decoder(small):
+    def cycles(size):
+        trial = link_trial(small["receiver"], Choices(frames=0, code=shared_code(2, size)))
+        result = trial.conclude(cosimulate(small["receiver"], trial.script, optimise=False))
+        assert result.failures == []
+        return result.cycles_per_block
+
+    assert cycles(7) < 0.6 * cycles(14)
+
+
 def test_a_wrong_write_to_the_memory_is_found(small):
     scenario = HostScenario(small["receiver"])
     fields = {"base_graph": 2, "lifting_size": 7, "modulation_order": 2, "block_bits": 40}
@@ -147,7 +160,7 @@ def exchange(core, vectors, folder):
             going, coming = coming, going
         rows = scenario.send_packet(header.pack(asked, bytes(values), going)).status.rows
         counts.append(coming)
-    outcome = cosimulate(core, scenario, optimise=False)
+    outcome = cosimulate(core, scenario)
     assert outcome.mismatches == []
     replies = [header.unpack(scenario.received(outcome.seen[n]), c) for n, c in enumerate(counts)]
     right = [

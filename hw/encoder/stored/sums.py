@@ -116,7 +116,8 @@ class Summer(wiring.Component):
 
     def _reduced(self, m: Module, term: Any, advance: Value) -> list[Any]:
         """The stages that take a term's shift modulo Z, which is at least 2."""
-        powers, stages = self.layout.reduction_powers, []
+        powers = self.layout.reduction_powers
+        stages: list[Any] = []
         starts = range(0, len(powers), SUBTRACTIONS_A_CYCLE)
         # The first stage only registers the term.
         for group in [(), *(powers[at : at + SUBTRACTIONS_A_CYCLE] for at in starts)]:

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from esrl import receive_file, transmit_file
 from esrl.delivery import nr_link
 from esrl.delivery.sources import source_files
 from esrl.designs.catalog import load_design
@@ -212,3 +213,17 @@ def test_the_delivered_files_pass_lint_and_their_bench(small, side, icarus, tmp_
 def test_a_design_that_cannot_have_the_link_is_refused(small, change, message):
     with pytest.raises(EsrlError, match=message):
         replace(small.design, **change)
+
+
+@pytest.mark.slow
+def test_a_single_code_block_of_dpdk_passes_the_verilog_from_a_file(small, bbdev, tmp_path):
+    going, coming = bbdev("ldpc_enc_v7813"), bbdev("ldpc_dec_v7813")
+    source, target = tmp_path / "in.npy", tmp_path / "out.npy"
+    np.save(source, going.bits("input0", 40))
+    transmit_file(going.form, going.sent, source, target, rtl=small.design)
+    assert np.array_equal(np.load(target), going.bits("output0", 44))
+    np.save(source, [coming.llrs, coming.llrs])
+    assert receive_file(coming.form, [coming.sent] * 2, source, target, rtl=small.design).ok == [
+        True
+    ]
+    assert np.array_equal(np.load(target), coming.bits("output0", 40))

@@ -45,7 +45,8 @@ def matrix_code(contents: Contents, table: Table, holds_shifts: bool = False) ->
     table = whole(table, sparse_too=sparse and (from_one or values.data.min(initial=0) < 0))
     rows, columns = table.values.shape
     # The reader of plain text looks for lists itself, since it also sees their titles.
-    if rows > columns and not table.more and (table.name or not table.lines):
+    may_list = (table.name or not table.lines) and "format_version" not in contents.settings
+    if rows > columns and not table.more and may_list:
         code = lists_code(contents, table.values.ravel(), np.full(rows, columns))
         if code is not None:
             return code

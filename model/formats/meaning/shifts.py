@@ -30,7 +30,8 @@ def shifts_code(contents: Contents, table: Table) -> Code:
     rows, columns = table.values.shape
     height, width = (contents.number(name, 1, MAX_TABLE_CELLS) for name in ("rows", "columns"))
     table.check_shape((height or rows, width or columns), "the file states")
-    if rows > columns:
+    # A file that states both sizes may hold an overcomplete matrix.
+    if rows > columns and not (height and width):
         raise EsrlError(
             f"{contents.path} has more rows ({rows}) than columns ({columns}), and lists neither "
             "edges nor the bits of each check; if it holds shifts, transpose it"

@@ -56,7 +56,8 @@ def parse_qc(text: str, request: Request) -> Code:
     body = numbers.values[3:].reshape(-1, columns)
     lines = [numbers.line(3 + row * columns) for row in range(rows)]
     punctured, place = np.flatnonzero(body[rows:] == 0).tolist(), str(request.path)
-    settings = {"Z": ((size,), place), "punctured": (tuple(punctured), place)}
+    stated = {"Z": [size], "rows": [rows], "columns": [columns], "punctured": punctured}
+    settings = {name: (tuple(values), place) for name, values in stated.items()}
     return shifts_code(Contents(request, settings), Table("P", request.path, body[:rows], lines))
 
 

@@ -8,6 +8,7 @@ import scipy.io
 
 from esrl.designs.catalog import load_code
 from esrl.model.codes.coupling import parity_check_matrix
+from esrl.model.formats.writing import save_code
 from esrl.model.support.errors import EsrlError, EsrlWarning
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -175,3 +176,10 @@ def test_an_overcomplete_matrix_is_read_as_written(tmp_path):
         load_code(tmp_path / "a.txt")
     for path in (tmp_path / "a.txt", INPUTS / "overcomplete.alist"):
         assert load_code(path, variable="H").fingerprint == code.fingerprint
+
+
+@pytest.mark.parametrize("suffix", [".qc", ".txt", ".npz", ".mat", ".json"])
+def test_an_overcomplete_matrix_that_we_saved_reads_back(tmp_path, suffix):
+    code = load_code(INPUTS / "overcomplete.alist", variable="H")
+    save_code(code, tmp_path / f"a{suffix}")
+    assert load_code(tmp_path / f"a{suffix}").fingerprint == code.fingerprint

@@ -51,7 +51,7 @@ def test_every_command_shown_exists_with_its_options(name):
         assert {word.split("=")[0] for word in words if word.startswith("--")} <= known, line
 
 
-@pytest.mark.parametrize("name", ["api.md", "nr.md", "extending.md"])
+@pytest.mark.parametrize("name", ["api.md", "nr.md", "extending.md", "protographs.md"])
 def test_the_python_examples_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert blocks(name, "python")

@@ -161,7 +161,8 @@ def _runs(
     pool: Workers, progress: Progress,
 ) -> list[Run]:  # fmt: skip
     """Runs are taken in order, so that neither the workers nor an interruption change them."""
-    code, runs = ladder.link.code, []
+    code = ladder.link.code
+    runs: list[Run] = []
     edges = len(code.edges) * code.coupling_length * code.lifting_size
     most_iterations = _EDGE_UPDATES / edges / (1 if ladder.link.settings.fixed else _FLOAT_COST)
 

@@ -137,7 +137,7 @@ def floor_point(link: Link, rungs: Sequence[Rung]) -> FloorPoint:
     """The mean of the runs at one Eb/N0."""
     rates, ebn0_db = np.array([rung.fer for rung in rungs]), rungs[0].ebn0_db
     shared = [
-        (failure, rung.fer / rates.sum() / len(rung.failures))
+        (failure, rung.fer / float(rates.sum()) / len(rung.failures))
         for rung in rungs
         for failure in rung.failures
     ]

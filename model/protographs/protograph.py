@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,9 @@ MAX_EDGES = 20_000
 MAX_CELLS = 4_000_000
 MAX_TEXT = 1 << 20
 
+# A spreadsheet's #N/A or #DIV/0! is no comment, and its first line may name the separator.
+_COMMENT = re.compile(r"#(?!n/a|[a-z/0]{3,6}[!?])|%|//|^sep=")
+_BLANK_CELL = re.compile(r"(^|[0-9][,;\t]) ?[,;] ?[0-9]|[0-9]\t\t[0-9]|[,;]{2}[0-9]")
 _MARKS = str.maketrans(dict.fromkeys('[]{},&"', " ") | {";": "\n"})
 
 
@@ -134,8 +138,10 @@ def load_protograph(path: Path | str, punctured: Iterable[int] = ()) -> Protogra
 def _lines(path: Path) -> Iterable[tuple[int, list[str]]]:
     if len(text := read_text(path)) > MAX_TEXT:
         raise EsrlError(f"{path} is past the limit of {MAX_TEXT >> 20} MiB for a protograph")
-    for line, whole_line in enumerate(text.lower().splitlines(), 1):
-        content, *comment = re.split("#|%|//", whole_line, maxsplit=1)
+    for line, whole_line in enumerate(normalize("NFKC", text).lower().splitlines(), 1):
+        content, *comment = _COMMENT.split(whole_line, maxsplit=1)
+        if _BLANK_CELL.search(content):
+            raise EsrlError(f"{path}, line {line}: a cell is blank; write 0 for no edge")
         if comment and "punctur" in comment[0]:
             raise EsrlError(
                 f"{path}, line {line}: this comment speaks of puncturing; delete it, and give the "
@@ -150,7 +156,7 @@ def _lines(path: Path) -> Iterable[tuple[int, list[str]]]:
 
 def _numbers(words: list[str], path: Path, line: int) -> list[int]:
     for word in words:
-        if not re.fullmatch(r"[0-9]{1,6}(\.0*)?", word):
+        if not re.fullmatch(r"[0-9]{1,6}(\.[0-9]*)?(e\+?0[0-5]?)?", word) or float(word) % 1:
             raise EsrlError(
                 f"{path}, line {line}: {word!r:.40} is no count of edges; a protograph is a table "
                 "of whole numbers, with 0 for no edge"

@@ -1,4 +1,5 @@
 import json
+import os
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from esrl.model.floor.planting import Targets, density_ratio
 from esrl.model.floor.results import floor_point
 
 pytestmark = pytest.mark.slow
+full_size = pytest.mark.skipif(not os.environ.get("ESRL_FULL_SIZE"), reason="set ESRL_FULL_SIZE=1")
 
 # Sixteen repetition codes of three bits, which min-sum with no scale decodes as well as can be.
 REPETITION = esrl.Code.from_shifts([[0, 0, -1], [-1, 0, 0]], 16)
@@ -23,7 +25,7 @@ def exact_rate(ebn0_db):
 
 
 def test_a_code_with_a_formula_gets_its_rate_its_cause_and_its_target():
-    found = esrl.floor(EXACT, 14, target_fer=1e-10, **QUICK)
+    found = esrl.floor(EXACT, 12, target_fer=1e-10, **QUICK)
     for point in found.points:
         assert point.fer == pytest.approx(exact_rate(point.ebn0_db), rel=0.3)
         assert point.fer_low < point.fer < point.fer_high < 1.5 * point.fer and not point.doubts
@@ -55,6 +57,13 @@ def test_fixed_point_agrees_with_a_count_and_few_iterations_get_the_blame(monkey
     assert point.slow_share > 0.5
 
 
+@full_size
+def test_terabit_agrees_with_its_stored_count():
+    design = esrl.load_design("terabit")
+    link = esrl.Link(design.code.pruned(4), design.settings(early_stop=True))
+    assert 1 / 3 < esrl.floor(link, 4.65).points[0].fer / (10 / 13_599_561) < 3
+
+
 def test_the_planted_mixture_is_a_density():
     targets, rng = Targets.of(REPETITION), np.random.default_rng(0)
     lengths, noise = np.full(len(targets.shares), 1.5), np.zeros((4000, 48), np.float32)
@@ -65,20 +74,37 @@ def test_the_planted_mixture_is_a_density():
 
 
 def test_neither_workers_nor_an_interruption_change_the_estimate(tmp_path, monkeypatch):
-    whole, kept = esrl.floor(EXACT, 11, **QUICK | {"workers": 2}), tmp_path / "kept.json"
+    whole, kept = esrl.floor(EXACT, 10, **QUICK | {"workers": 2}), tmp_path / "kept.json"
 
     def interrupt(stage, done):
         if stage == "estimating" and done > 0.2:
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        esrl.floor(EXACT, 11, checkpoint=kept, progress=interrupt, **QUICK)
+        esrl.floor(EXACT, 10, checkpoint=kept, progress=interrupt, **QUICK)
     numbers, run = [], estimate.run_ladder
     monkeypatch.setattr(estimate, "run_ladder", lambda *a: numbers.append(a[2]) or run(*a))
-    assert esrl.floor(EXACT, 11, checkpoint=kept, **QUICK).to_json() == whole.to_json()
+    assert esrl.floor(EXACT, 10, checkpoint=kept, **QUICK).to_json() == whole.to_json()
     assert numbers == [4, 5, 6, 7]
     with pytest.raises(esrl.EsrlError, match="ebn0_db"):
         esrl.floor(EXACT, 12, checkpoint=kept, **QUICK)
+
+
+def test_a_dask_cluster_gives_the_same_estimate(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    cluster = distributed.LocalCluster(
+        host="127.0.0.1",
+        protocol="tcp",
+        processes=False,
+        n_workers=1,
+        threads_per_worker=1,
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        local_directory=tmp_path,
+    )
+    with cluster, esrl.open_workers(scheduler=cluster.scheduler_address) as workers:
+        there = esrl.floor(EXACT, 9.5, **QUICK | {"workers": workers})
+    assert there.to_json() == esrl.floor(EXACT, 9.5, **QUICK).to_json()
 
 
 def test_a_run_that_outweighs_the_others_is_not_trusted():

@@ -73,7 +73,8 @@ def test_a_lifted_code_keeps_the_rate_and_the_threshold(esrl, tmp_path):
     [
         "2 1 1 2\n1 2 1 3\n",
         "\ufeff# mine\r\n2,1,1,2\r\n\r\n1,2,1,3 % last\r\n",
-        "2;1;1;2\n1;2;1;3",
+        "sep=;\n2;1;1;2\n1;2;1;3",
+        "2.000e+00 1.000e+00 1 2\n1 2 1 3\n",
         "[2 1 1 2; 1 2 1 3]",
         "[[2, 1, 1, 2], [1, 2, 1, 3.0]]",
         "2 4\nDense\n2\t1\t1\t2\n1\t2\t1\t3\n",
@@ -94,6 +95,8 @@ def test_a_header_names_the_columns_that_are_sent():
         ("1 -1 1\n", (), "line 1: '-1' is no count of edges"),
         ("1 1 1\n1 1\n", (), "line 2: 2 cells"),
         ("3 3 # column 0 is punctured\n", (), "--puncture"),
+        ("1,,1,1\n1,1,,1\n", (), "line 1: a cell is blank"),
+        ("#N/A,1,1\n1,1,1\n", (), "line 1: '#n/a' is no count"),
         ("1 0 1\n", (), "column 1 has no edge"),
         ("40 3\n", (), "from 0 to 16"),
         ("3 3\n", ("--puncture", "64:128"), "by its columns"),

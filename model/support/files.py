@@ -119,7 +119,8 @@ def streams_written_last() -> Iterator[None]:
 
     A long run saves its results again and again, and a reader of a pipe expects them once.
     """
-    _held_streams.append(held := {})
+    held: dict[Path, BinaryIO] = {}
+    _held_streams.append(held)
     try:
         yield
     except KeyboardInterrupt:

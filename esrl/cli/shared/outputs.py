@@ -28,7 +28,7 @@ def with_guarded_files(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _outputs(given: Mapping[str, Any]) -> list[Path]:
-    values = []
+    values: list[Any] = []
     for name in OUTPUTS:
         value = given.get(name)
         values += value if isinstance(value, list) else [value]

@@ -120,7 +120,9 @@ class Trial:
             errors.append(self._errors(words, channel)[wanted])
             iterations.append(spent[wanted])
             satisfied.append(flags[wanted])
-        return Outcomes(*(np.concatenate(parts) for parts in (errors, iterations, satisfied)))
+        return Outcomes(
+            np.concatenate(errors), np.concatenate(iterations), np.concatenate(satisfied)
+        )
 
     def run_stepwise(
         self, ebn0_db: float, seed: int, first_frame: int, frames: int

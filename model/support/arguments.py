@@ -35,7 +35,8 @@ def make_typed(settings: object, *but: str) -> None:
 
     A field may be a flag, a number, a class, a tuple of one of those, or that or None.
     """
-    for name, kind in _hints(type(settings)).items():
+    owner: type = type(settings)
+    for name, kind in _hints(owner).items():
         if name not in but:
             object.__setattr__(settings, name, _typed(name, getattr(settings, name), kind))
 

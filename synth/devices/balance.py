@@ -13,6 +13,9 @@ from esrl.synth.devices.families import Family, Shape
 
 # Below these shares a core routes with ease, and leaves room for the design around it.
 ROOMY = {"luts": 0.7, "memory_luts": 0.7, "flip_flops": 0.7, "block_rams": 0.5}
+# Where no choice is that roomy, the usual one stays if it is within these. To free a tenth of a
+# device's block RAMs can double a small core's LUTs.
+BEARABLE = ROOMY | {"block_rams": 0.8}
 # Every choice of style is tried for so many of the largest RAMs.
 _MOST_CHOICES = 12
 # Up to this depth a RAM fills one level of LUT RAM, and below this size it wastes a block RAM.
@@ -49,8 +52,8 @@ def ram_resources(ram: Memory, style: str, family: Family) -> dict[str, float]:
 def balanced_styles(core: Core, rest: Mapping[str, float], device: Device) -> dict[str, str]:
     """The style of each RAM module, given what the ``rest`` of the core takes.
 
-    It is the least change to the usual styles that leaves the device roomy. Failing that, it makes
-    the fullest resource as empty as it can be.
+    It is the least change to the usual styles that leaves the device roomy. Failing that, they
+    stay if they are bearable, and else the fullest resource is made as empty as it can be.
     """
     usual = ram_styles(core)
     costs = {name: {"block": Counter[str](), "distributed": Counter[str]()} for name in usual}
@@ -68,6 +71,8 @@ def balanced_styles(core: Core, rest: Mapping[str, float], device: Device) -> di
         }
         roomy = all(shares[key] <= ROOMY[key] for key in shares)
         moved = sum(size[name] for name in largest if styles[name] != usual[name])
+        if not (roomy or moved) and all(shares[key] <= BEARABLE[key] for key in shares):
+            return 1, moved
         # To a hundredth, so that no small RAM moves for next to nothing.
         return 0 if roomy else math.ceil(100 * max(shares.values())), moved
 

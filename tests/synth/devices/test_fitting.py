@@ -36,6 +36,16 @@ def test_rams_move_to_luts_only_as_far_as_it_helps(small_core):
     assert styles(small_core, 1_150_000, "xcvu9p") == set()
 
 
+@pytest.mark.parametrize(("words", "style"), [(8192, "block"), (10240, "distributed")])
+def test_no_luts_are_spent_on_block_rams_that_stay_over_half_full(small_core, words, style):
+    """The large RAM takes 96 or 120 of 140 block RAMs, and the small one 12."""
+    rams = [Memory(n, "ram", n, 432, depth) for n, depth in (("large", words), ("small", 675))]
+    modules = {ram.module: ram_verilog(ram.module, ram.width, ram.depth) for ram in rams}
+    core = replace(small_core, modules=modules, memories=tuple(rams))
+    chosen = balanced_styles(core, {"luts": 9000}, find_device("xc7z020"))
+    assert chosen == {"large": "block", "small": style}
+
+
 @pytest.mark.parametrize("style", ["block", "distributed"])
 def test_yosys_follows_the_attributes_alone_and_takes_what_we_reckon(style, tmp_path):
     ram = Memory("any", "ram", "ram", 140, 40)

@@ -28,6 +28,7 @@ from esrl.model.codes.compound import bit_places
 _WORK = re.compile(r"(read|write)_enable$|_enables_|_clocks_(?!running)|_active$|\d_(keep|recall)$")
 _ENGINE_PARTS = "engine", "history_engine", "group", "history_group", "lane", "history_lane"
 _LANE_RAMS = "posterior", "tail", "queue", "message", "record", "sign", "result"
+_PORT_SHARERS = *(f"paired_{role}" for role in _LANE_RAMS), "banked_message", "buffer_slice"
 
 
 def _ram_ports(two_ports: tuple[str, ...]) -> str:
@@ -41,11 +42,11 @@ class Engines(Architecture):
         blocks={
             "engines": _ENGINE_PARTS,
             "bypass registers": ("bypass",),
-            "sharing of ports": (*(f"paired_{role}" for role in _LANE_RAMS), "banked_message"),
+            "sharing of ports": _PORT_SHARERS,
             "shifters": ("aligner", "shifter", "output_shifter", "selector"),
             "input and output": ("loader", "admission", "combiner", "datapath", "unloader"),
         },
-        merged=("aligner", "lane", "bypass"),
+        merged=("buffer_slice", "aligner", "lane", "bypass"),
         selectors=("selector",),
         repeated=("aligner", "group", "history_group"),
         shifters=("shifter", "output_shifter"),

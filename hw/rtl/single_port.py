@@ -1,9 +1,12 @@
 """A RAM with a single port, and two ways to build one with two ports from such RAMs."""
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
+from amaranth.lib.data import ArrayLayout, StructLayout, View
+from amaranth.lib.wiring import In, Out
 
 from esrl.hw.rtl.ports import memory_members
 from esrl.hw.rtl.wires import domain_of, index_shape, mask, named, or_tree, resized, state
@@ -14,6 +17,8 @@ if TYPE_CHECKING:
 
 # A pair has a flip-flop for each word. Past this many, those cost more than a second port.
 MAX_PAIRED_WORDS = 1 << 14
+# The data of a buffer is cut into slices, so that a tool maps or compiles one small module.
+_SLICE_BITS = 32
 
 
 def single_port_verilog(name: str, width: int, depth: int) -> str:
@@ -122,9 +127,9 @@ class BankedRam(wiring.Component):
     Nets:
         occupied: The places of the buffer that hold a write.
         current: Those whose word is not written anew in this cycle.
-        direct_0: The even bank takes this cycle's write.
-        leaving_0: One-hot: the even bank is idle, and takes the write that waits in this place.
-        entering: One-hot: this cycle's write must wait, and gets this place.
+        control_direct: A bit for each bank: it takes this cycle's write.
+        control_leaving_0: One-hot: the even bank is idle, and takes the write in this place.
+        control_entering: One-hot: this cycle's write must wait, and gets this place.
         source: One-hot: the last read's word is in one of the two banks, or in this place.
     """
 
@@ -137,50 +142,45 @@ class BankedRam(wiring.Component):
         super().__init__(memory_members(depth, width, writable=True))
 
     def elaborate(self, platform: object) -> Module:
-        m, places = Module(), range(self.spare)
-        addresses = [state(self.write_address.shape(), f"address_{place}") for place in places]
-        words = [state(self.write_data.shape(), f"word_{place}") for place in places]
+        m, control = Module(), Signal(_buffer_control(self.spare), name="control")
+        addresses = [state(self.write_address.shape(), f"address_{n}") for n in range(self.spare)]
         occupied = Signal(self.spare)
         outdated = mask(Cat(held == self.write_address for held in addresses), self.write_enable)
         current = named(m, "current", occupied & ~outdated)
-        answers, leaving = zip(
-            *(self._bank(m, bank, current, addresses, words) for bank in range(2)), strict=True
-        )
+        words = {"write_data": self.write_data, "read_data": self.read_data}
+        for bank in range(2):
+            words |= self._bank(m, bank, current, addresses, control)
 
-        staying = named(m, "staying", current & ~leaving[0] & ~leaving[1])
+        staying = named(m, "staying", current & ~control.leaving[0] & ~control.leaving[1])
         clash = self.read_enable & (self.read_address[0] == self.write_address[0])
-        entering = named(m, "entering", mask(_lowest(~staying), self.write_enable & clash))
-        m.d.sync += occupied.eq(staying | entering)
-        # Behind a gate, a place needs no multiplexer to keep its value.
-        gates = self.library.gates_present(m) if self.gated else 0
-        for place, enters in enumerate(entering):
-            clock = self.library.gated_clock(m, f"place_{place}", enters) if self.gated else None
-            domain = domain_of(m, clock)
-            with m.If(enters | gates):
-                m.d[domain] += addresses[place].eq(self.write_address)
-                m.d[domain] += words[place].eq(self.write_data)
+        m.d.comb += control.entering.eq(mask(_lowest(~staying), self.write_enable & clash))
+        m.d.sync += occupied.eq(staying | control.entering)
+        for address, enters in zip(addresses, control.entering, strict=True):
+            with m.If(enters):
+                m.d.sync += address.eq(self.write_address)
 
         found = named(m, "found", occupied & Cat(held == self.read_address for held in addresses))
         source, odd = state(2 + self.spare, "source"), self.read_address[0]
         with m.If(self.read_enable):
             m.d.sync += source.eq(Cat(mask(Cat(~odd, odd), ~found.any()), found))
-        # The banks answer late in the cycle, so their words pass the fewest gates.
-        buffered = named(m, "buffered", _chosen(words, source[2:]))
-        m.d.comb += self.read_data.eq(_chosen(list(answers), source[:2]) | buffered)
+        m.d.comb += control.source.eq(source)
+        self._slices(m, control, words)
         return m
 
     def _bank(
-        self, m: Module, bank: int, current: Value, addresses: list[Signal], words: list[Signal]
-    ) -> tuple[Signal, Signal]:
-        """Place a bank. Returns its answer, and the place of the buffer that it empties."""
+        self, m: Module, bank: int, current: Value, addresses: list[Signal], control: View
+    ) -> dict[str, Signal]:
+        """Place a bank, and say what it writes. Returns its data, as a slice's ports name them."""
         reading = named(m, f"reading_{bank}", self.read_enable & (self.read_address[0] == bank))
         arriving = self.write_enable & (self.write_address[0] == bank)
-        direct = named(m, f"direct_{bank}", arriving & ~reading)
         waiting = named(m, f"waiting_{bank}", current & Cat(held[0] == bank for held in addresses))
-        leaving = named(m, f"leaving_{bank}", mask(_lowest(waiting), ~arriving & ~reading))
+        direct, leaving = control.direct[bank], control.leaving[bank]
+        m.d.comb += direct.eq(arriving & ~reading)
+        m.d.comb += leaving.eq(mask(_lowest(waiting), ~arriving & ~reading))
         address = Mux(direct, self.write_address, _chosen(addresses, leaving))
         depth = (self.depth + 1) // 2
-        answer = Signal.like(self.read_data, name=f"answer_{bank}")
+        answer = Signal.like(self.read_data, name=f"from_bank_{bank}")
+        stored = Signal.like(self.read_data, name=f"to_bank_{bank}")
         m.submodules[f"ram_{bank}"] = self.library.ram_in_turns(
             self.role,
             depth,
@@ -189,9 +189,69 @@ class BankedRam(wiring.Component):
             read_data=answer,
             write_enable=direct | leaving.any(),
             write_address=resized(address[1:], index_shape(depth)),
-            write_data=mask(self.write_data, direct) | _chosen(words, leaving),
+            write_data=stored,
         )
-        return answer, leaving
+        return {answer.name: answer, stored.name: stored}
+
+    def _slices(self, m: Module, control: View, words: dict[str, Signal]) -> None:
+        clocks = {}
+        if self.gated:
+            for place, enters in enumerate(control.entering):
+                clocks[f"place_{place}_clk"] = self.library.gated_clock(m, f"place_{place}", enters)
+        for low in range(0, len(self.write_data), _SLICE_BITS):
+            nets = {name: word[low : low + _SLICE_BITS] for name, word in words.items()}
+            width = len(nets["write_data"])
+            m.submodules[f"slice_{low}"] = self.library.place(
+                f"buffer_slice_{self.spare}_{width}",
+                partial(BufferSlice, self.library, self.spare, width, self.gated),
+                control=control,
+                **clocks,
+                **nets,
+            )
+
+
+def _buffer_control(spare: int) -> StructLayout:
+    return StructLayout(
+        {"entering": spare, "direct": 2, "leaving": ArrayLayout(spare, 2), "source": 2 + spare}
+    )
+
+
+class BufferSlice(wiring.Component):
+    """Some bits of each word in the buffer of a `BankedRam`, and of the paths around it.
+
+    Ports:
+        control: Which place takes ``write_data``, what each bank writes, and where the last read's
+            word is.
+        place_*_clk: Ticks when that place is entered.
+        write_data, to_bank_t: The write of this cycle, and what each bank stores in it.
+        from_bank_t, read_data: The banks' answers, and the word that was read.
+    """
+
+    def __init__(self, library: "Library", spare: int, width: int, gated: bool) -> None:
+        self.library, self.gated = library, gated
+        members = {"control": In(_buffer_control(spare))}
+        if gated:
+            members |= {f"place_{place}_clk": In(1) for place in range(spare)}
+        members |= dict.fromkeys(("write_data", "from_bank_0", "from_bank_1"), In(width))
+        members |= dict.fromkeys(("read_data", "to_bank_0", "to_bank_1"), Out(width))
+        super().__init__(members)
+
+    def elaborate(self, platform: object) -> Module:
+        m, control, words = Module(), self.control, []
+        # Behind a gate, a place needs no multiplexer to keep its value.
+        gates = self.library.gates_present(m) if self.gated else 0
+        for place, enters in enumerate(control.entering):
+            words.append(word := state(self.write_data.shape(), f"word_{place}"))
+            domain = domain_of(m, getattr(self, f"place_{place}_clk", None))
+            m.d[domain] += word.eq(Mux(enters | gates, self.write_data, word))
+        for bank, stored in enumerate((self.to_bank_0, self.to_bank_1)):
+            direct = mask(self.write_data, control.direct[bank])
+            m.d.comb += stored.eq(direct | _chosen(words, control.leaving[bank]))
+        # The banks answer late in the cycle, so their words pass the fewest gates.
+        buffered = named(m, "buffered", _chosen(words, control.source[2:]))
+        answered = _chosen([self.from_bank_0, self.from_bank_1], control.source[:2])
+        m.d.comb += self.read_data.eq(answered | buffered)
+        return m
 
 
 def _lowest(bits: Value) -> Value:

@@ -25,7 +25,7 @@ from esrl.hw.dma.packets import dma_registers
 from esrl.hw.dma.top import DmaCore
 from esrl.hw.nr.cores import LinkCore
 from esrl.hw.protocol.registers import REGISTERS
-from esrl.hw.seam.core import Core
+from esrl.hw.seam.core import Core, check_is_core
 from esrl.hw.settings.design import Design
 from esrl.hw.system.tops import other_tops
 from esrl.model.support.errors import EsrlError
@@ -58,6 +58,7 @@ def deliver(
             image.
         progress: Is told of each stage, and of the share of it that is done.
     """
+    check_is_core(core)
     technology = load_technology()
     return write_folder(core, Path(folder), technology, extra or {}, images, progress=progress)
 
@@ -107,7 +108,16 @@ def _core_files(core: Core, sheet: dict[str, str], vectors: Vectors) -> dict[str
     bench = bench_files(core, vectors)
     verilog, *data = bench
     described = {**sheet, f"{core.top}.core": fusesoc_core(core, verilog, data)}
-    return source_files(core) | described | bench
+    return source_files(core) | described | bench | _rom_images(core)
+
+
+def _rom_images(core: Core) -> dict[str, str]:
+    """Each ROM with a word a line, as ``$readmemh`` and ROM compilers take it."""
+    return {
+        f"rom/{rom.module}.hex": "".join(f"{word:0{-(-rom.width // 4)}x}\n" for word in rom.words)
+        for rom in core.memories
+        if rom.kind == "rom"
+    }
 
 
 def _table_images(core: Core, images: Sequence[Design]) -> dict[str, str]:

@@ -48,6 +48,9 @@ def design_for(code: Code, iterations: int, depth: int = Pipeline.depth) -> Desi
 
 def frame_cycles(code: Code, iterations: int, depth: int = Pipeline.depth) -> float | None:
     """From frame to frame, with input and output; None where no core can be built."""
+    if code.shortened_bits:
+        # Stored searches of such codes counted with the estimate, and must end as they would have.
+        return None
     try:
         design = design_for(code, iterations, depth)
     except EsrlError:

@@ -135,6 +135,10 @@ def groupings(design: Design, encodes: bool) -> tuple[Grouping, Grouping]:
             Grouping(framing.message_lanes, 1, message, per_batch=per_batch),
             Grouping(framing.sent_lanes, 1, sent, per_batch=counted),
         )
+    if any(each.irregular_bits for each in design.codes):
+        singly = dict.fromkeys(groups, (1, 1))
+        widths = design.fixed_point.channel_bits, design.output_bits
+        return Grouping(1, widths[0], singly), Grouping(1, widths[1], singly)
     return (
         Grouping(framing.sent_lanes, design.fixed_point.channel_bits, sent, variable, counted),
         Grouping(framing.message_lanes, design.output_bits, message, variable),
@@ -152,7 +156,8 @@ def _groupings_by_code(design: Design) -> tuple[Grouping, Grouping]:
     lanes, (largest, per_batch, _) = design.beat_lanes, map(max, zip(*shapes, strict=True))
     incoming = Grouping(lanes, 1, {0: (largest, largest)}, True, per_batch, shapes)
     if lanes == 1:
-        return incoming, Grouping(1, 1, {0: (1, 1)})
+        rates = {rows for code in design.codes for rows in design.row_counts(code)}
+        return incoming, Grouping(1, 1, dict.fromkeys(sorted(rates), (1, 1)))
     return incoming, Grouping(lanes, 1, incoming.sizes, True)
 
 
@@ -160,6 +165,11 @@ def check_dma(design: Design) -> None:
     """Refuse a design that cannot have a DMA top, and say why."""
     if design.dma_bytes not in DMA_BYTES:
         raise EsrlError(f"dma_bytes = {design.dma_bytes}; use a power of two from 4 to 128")
+    for code in design.codes:
+        if code.irregular_bits and design.beat_lanes > 1:
+            raise EsrlError(
+                f"{code.name} leaves out ranges of bits, so its DMA top needs stream_lanes = 1"
+            )
     if design.encoder and design.beat_lanes > 1:
         for code in design.codes:
             if not has_column_message(code):

@@ -3,6 +3,7 @@
 from types import MappingProxyType
 
 from esrl.hw.encoder.limits import check_encoder, encoder_sizes
+from esrl.hw.engines.layout.cuts import blocks_are_alike
 from esrl.hw.protocol.interface import STOP_BY_BITS
 from esrl.hw.protocol.packing import ColumnFraming
 from esrl.hw.settings.contract import Contract
@@ -31,6 +32,7 @@ class EnginesContract(Contract):
         self._check_window()
         self._check_message_memory()
         self._check_compound()
+        self._check_ranges()
         self._check_ports()
         if design.encoder:
             check_encoder(design)
@@ -114,6 +116,21 @@ class EnginesContract(Contract):
         if design.window and design.edge_messages:
             cause = "a plan with passes" if design.has_passes else 'message_memory = "edges"'
             raise EsrlError(f"a window slides its checks' records, so it cannot have {cause}")
+
+    def _check_ranges(self) -> None:
+        design = self.design
+        for code in design.codes:
+            if code.irregular_bits and design.loadable:
+                raise EsrlError(
+                    f"{code.name} leaves out ranges of bits, which no loaded table can say; give "
+                    'the core tables = "rom"'
+                )
+            one_length = code.has_bit_ranges and not blocks_are_alike(code)
+            if one_length and (design.window or design.programmable):
+                raise EsrlError(
+                    f"the bits that {code.name} leaves out hold for its own length alone, so its "
+                    "core can neither have a window nor be programmable"
+                )
 
     def _check_compound(self) -> None:
         design = self.design

@@ -13,6 +13,7 @@ from esrl.hw.settings.limits import (
     MAX_LENGTH,
     check_buildable,
     check_range,
+    keeps_its_size,
 )
 from esrl.hw.settings.parts import DEFAULT_ARCHITECTURE, check_extra_tops, contract_of
 from esrl.hw.settings.pipeline import Pipeline
@@ -161,8 +162,8 @@ class Design:
         )
 
     def sizes_of(self, code: Code) -> tuple[int, ...]:
-        """Every Z that a frame of this code may choose. A compound code's program fits its own."""
-        return (code.lifting_size,) if code.compound else self.lifting_sizes
+        """Every Z that a frame of this code may choose."""
+        return (code.lifting_size,) if keeps_its_size(code) else self.lifting_sizes
 
     @property
     def unrolled(self) -> bool:
@@ -196,9 +197,10 @@ class Design:
     def folded(self) -> bool:
         """Whether a column takes several words, since the core has fewer lanes than Z.
 
-        A compound code needs the same kind of core, even if one word holds a column.
+        A compound code, or one that leaves out ranges of bits, needs the same kind of core even if
+        one word holds a column.
         """
-        return self.lanes < self.lifting_size or self.compound
+        return self.lanes < self.lifting_size or any(map(keeps_its_size, self.codes))
 
     def fold(self, lifting_size: int) -> int:
         """The words of a column of that size: the fewest equal parts that fit the lanes."""

@@ -33,8 +33,8 @@ KEYS: dict[str, tuple[str, type, bool, str]] = {
     "variable": (*_TEXT, True, "The variable, sheet or entry to read; a list gives several codes."),
     "lifting_size": (*_INTEGER, True, "Z, where the file has none; a list gives several codes."),
     "lifting_rule": (*_TEXT, False, "`modulo`, `floor:Z0` or `from-one`, as on the command line."),
-    "puncture": (*_TEXT, True, "`A:B`: code bits A to B − 1, in whole columns, are not sent."),
-    "shorten": (*_INTEGER, False, "The last message bits, in whole columns, are zeros."),
+    "puncture": (*_TEXT, True, "`A:B`: code bits A to B − 1 are not sent."),
+    "shorten": (*_INTEGER, False, "The last message bits are zeros, and are not sent."),
     "length": (*_INTEGER, False, "Batches a frame, L; for a block code, blocks side by side."),
     "architecture": (*_TEXT, False, "`engines`, the default, or [`unrolled`](unrolled.md)."),
     "layer_stages": (

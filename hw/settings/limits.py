@@ -10,6 +10,8 @@ MAX_COLUMNS = 512
 MAX_EDGES = 4096
 MAX_LIFTING_SIZE = 4095
 MAX_CODES = 64
+# Each costs a pair of comparators.
+MAX_RANGES = 1024
 
 
 def check_buildable(code: Code) -> None:
@@ -20,28 +22,21 @@ def check_buildable(code: Code) -> None:
             "can be simulated but not built"
         )
     check_foldable(code)
-    if code.shortened_bits:
-        raise EsrlError(
-            f"{code.name} has shortened bits, and a core can only leave out whole columns of "
-            f"Z = {code.lifting_size} bits, in a single block; build it unshortened, and give it "
-            "the largest input value for each shortened bit"
-        )
-    if code.punctured_bits:
-        raise EsrlError(
-            f"{code.name} has bits {code.punctured_bits[0][0]}:{code.punctured_bits[0][1]} "
-            f"punctured, and a core can only leave out whole columns of Z = {code.lifting_size} "
-            "bits that every batch and every rate has; build it with these bits, and give it 0 "
-            "for each"
-        )
     for what, value, limit in (
         ("block rows", code.rows, MAX_ROWS),
         ("block columns", code.columns, MAX_COLUMNS),
         ("circulants", len(code.edges), MAX_EDGES),
+        ("ranges of bits left out", len(code.punctured_bits + code.shortened_bits), MAX_RANGES),
         ("batches", code.coupling_length, MAX_LENGTH),
         ("lanes", code.lifting_size, MAX_LIFTING_SIZE),
     ):
         if value > limit:
             raise EsrlError(f"{code.name} has {value} {what}; the core's limit is {limit}")
+
+
+def keeps_its_size(code: Code) -> bool:
+    """Whether its frames must have its own Z, for which its program or its ranges of bits hold."""
+    return code.compound or bool(code.irregular_bits)
 
 
 def check_range(name: str, value: int, low: int, high: int) -> None:

@@ -53,6 +53,11 @@ class UnrolledContract(Contract):
                 f"{design.code.name} is a compound code, and an unrolled core needs single "
                 'circulants; use architecture = "engines"'
             )
+        if design.code.irregular_bits:
+            raise EsrlError(
+                f"{design.code.name} leaves out ranges of bits, and an unrolled core can only "
+                'leave out whole columns; use architecture = "engines"'
+            )
         self._check_size()
         if design.encoder:
             check_encodable(self._widest, dual_diagonal=False)

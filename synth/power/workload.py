@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from esrl.hw.protocol.frames import output_mask, pack_input, pack_output, unpack_input
 from esrl.hw.protocol.interface import Descriptor, Status
 from esrl.hw.protocol.packing import output_columns
 from esrl.hw.seam.core import Core
@@ -113,18 +114,18 @@ def _frames(core: Core, code: Code, workload: Workload) -> Iterator[_Frame]:
         channel = fixed.quantise(
             1 - 2.0 * word + sigma * rng.standard_normal(word.shape), code.rate
         )
-        channel[~code.sent_columns] = 0
+        beats = pack_input(framing, code, channel, fixed.channel_bits, code.sent_columns)
+        channel = unpack_input(framing, code, beats, fixed.channel_bits, code.sent_columns)
         decoded = decoder.decode(channel.reshape(1, -1), workers=1)
         values = decoded.posteriors.reshape(-1, size)
         wrong = bool(((values < 0).ravel()[encoder.info_positions] != message).any())
-        if not design.soft_output:
-            batches = values[: code.coupling_length * code.columns].reshape(-1, code.columns, size)
-            values = batches[:, : output_columns(design.code)].reshape(-1, size) < 0
+        carried = output_mask(code, None if design.soft_output else output_columns(design.code))
+        output = decoded.posteriors if design.soft_output else decoded.bits
         yield _Frame(
             asked,
-            framing.pack_sent(code, channel[code.sent_columns], fixed.channel_bits),
+            beats,
             Status(iterations=int(decoded.iterations[0]), satisfied=int(decoded.satisfied[0])),
-            framing.pack_message(values, design.output_bits),
+            pack_output(framing, code, output, design.output_bits, carried),
             wrong,
         )
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from esrl.hw.protocol.frames import value_slots
 from esrl.hw.protocol.interface import Descriptor, Error, Status
 from esrl.hw.protocol.packing import pack_words, unpack_words
 from esrl.hw.seam.architecture import Architecture
@@ -20,13 +21,6 @@ _LONG_BITS = 10_000
 # The longest frame has as many batches as take about this many cycles.
 _LONGEST_CYCLES = 50_000
 _model = lru_cache(maxsize=16)(Encoder)
-
-
-def _slots(streamed: NDArray[np.bool_], size: int, lanes: int) -> NDArray[np.bool_]:
-    """By beat and lane, where the streamed bits of some blocks lie. Each column starts a beat."""
-    columns = np.pad(streamed, ((0, 0), (0, -streamed.shape[1] % size))).reshape(-1, size)
-    counts = [min(lanes, n - at) for n in columns.sum(axis=1) for at in range(0, n, lanes)]
-    return np.arange(lanes) < np.array(counts)[:, None]
 
 
 def _is_regular(code: Code) -> bool:
@@ -63,7 +57,7 @@ class EncoderOracle(Oracle):
             columns = np.ones((length * (block.columns - block.rows), size), np.uint8)
             return unpack_words(framing.pack_message(columns), framing.message_lanes, 1) > 0
         streamed = np.isin(np.arange(block.code_bits), _model(block).info_positions)
-        return _slots(np.tile(streamed, (length, 1)), size, framing.message_lanes)
+        return value_slots(np.tile(streamed, (length, 1)), size, framing.message_lanes)
 
     def message_beats(self, asked: Descriptor, bits: NDArray[Any]) -> list[int]:
         """The beats that bring the K bits of a frame."""
@@ -102,7 +96,7 @@ class EncoderOracle(Oracle):
     def _sent_slots(self, asked: Descriptor) -> NDArray[np.bool_]:
         block, length = self.block(asked)
         streamed = np.tile(self._sent_mask(asked), (length, 1))
-        return _slots(streamed, block.lifting_size, self.framing.sent_lanes)
+        return value_slots(streamed, block.lifting_size, self.framing.sent_lanes)
 
     def answer(self, asked: Descriptor, beats: list[int]) -> Answer:
         if error := self.refusal(asked):

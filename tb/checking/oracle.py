@@ -10,6 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from esrl.hw.protocol.frames import (
+    input_beats,
+    output_mask,
+    pack_output,
+    unpack_cut_output,
+    unpack_input,
+)
 from esrl.hw.protocol.interface import Descriptor, Error, Status
 from esrl.hw.protocol.packing import output_columns
 from esrl.hw.seam.architecture import Architecture
@@ -81,6 +88,19 @@ def _places(code: Code) -> list[tuple[int, int]]:
     return list(zip(positions.tolist(), rows.tolist(), strict=True))
 
 
+def shown_columns(design: Design, code: Code) -> int | None:
+    """The columns of each batch that the decoder sends out; None for all, and the tails too."""
+    return None if design.soft_output else output_columns(code)
+
+
+def output_values(design: Design, code: Code, beats: Sequence[int]) -> NDArray[np.int16]:
+    """The values in the decoder's answer to a frame of this code, in their order."""
+    if not code.shortened_bits:
+        return design.framing.unpack_message(beats, code.lifting_size, design.output_bits).ravel()
+    carried = output_mask(code, shown_columns(design, code))
+    return unpack_cut_output(design.framing, code, beats, design.output_bits, carried)
+
+
 class Oracle:
     """Follows a core from frame to frame: which codes are loaded, and what each process holds."""
 
@@ -136,13 +156,12 @@ class Oracle:
             return Answer(Status(tag=asked.tag, error=error), [0])
         design, fixed, loaded = self.design, self.design.fixed_point, self.codes[asked.code]
         code = frame_code(loaded, asked.rows, asked.length, asked.lifting_size)
-        size, arriving = code.lifting_size, arriving_columns(code, asked.first_row)
-        due = self.framing.sent_beats(code, int(arriving.sum()))
+        arriving = arriving_columns(code, asked.first_row)
+        due = input_beats(self.framing, code, arriving)
         if len(beats) != due:
             error = Error.EARLY_LAST if len(beats) < due else Error.LATE_LAST
-        channel = np.zeros((code.block_columns, size), np.int16)
         whole = (beats + [0] * due)[:due]
-        channel[arriving] = self.framing.unpack_sent(code, whole, fixed.channel_bits)
+        channel = unpack_input(self.framing, code, whole, fixed.channel_bits, arriving)
         if design.harq_processes:
             self._combine(asked, code, channel, sound=not error)
 
@@ -151,7 +170,7 @@ class Oracle:
         # Each iteration may be followed by a pass that checks its syndrome.
         passes = asked.iterations * len(settings.windows(code)) * (2 if any(bits[1:]) else 1)
         answer = _Decoding(code, passes, self._decode)
-        kind = code, settings, output_columns(loaded)
+        kind = code, settings, shown_columns(design, loaded)
         self._waiting[kind].append((answer, asked.tag, error, channel))
         self._waiting_values += channel.size
         if self._waiting_values > _BATCH_VALUES:
@@ -173,11 +192,9 @@ class Oracle:
             channels = np.array([frame[-1] for frame in frames], np.int8).reshape(count, -1)
             decoded = _decoder(code, settings).decode(channels, workers=1)
             columns = decoded.posteriors.reshape(count, -1, size)
-            output, bits = columns, design.fixed_point.posterior_bits
-            if not design.soft_output:
-                batches = columns[:, : code.coupling_length * code.columns]
-                output, bits = batches.reshape(count, -1, code.columns, size)[:, :, :shown] < 0, 1
-            beats = self.framing.pack_message(output.reshape(-1, size), bits)
+            output = decoded.posteriors if design.soft_output else decoded.bits
+            carried = output_mask(code, shown)
+            beats = pack_output(self.framing, code, output, design.output_bits, carried)
             each = len(beats) // count
             for number, (answer, tag, error, _) in enumerate(frames):
                 answer.status = Status(

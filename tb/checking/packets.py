@@ -19,7 +19,7 @@ from esrl.hw.seam.architecture import Architecture
 from esrl.model.codes.code import Code
 from esrl.tb.checking.bus import BusScript
 from esrl.tb.checking.encoding import EncoderOracle
-from esrl.tb.checking.oracle import Answer, Oracle
+from esrl.tb.checking.oracle import Answer, Oracle, output_values
 from esrl.tb.checking.scenario import Scenario
 
 
@@ -84,15 +84,14 @@ class PacketScenario(BusScript, Scenario):
         return replace(status, error=fault, satisfied=0) if fault and not status.error else status
 
     def body(self, number: int) -> bytes:
-        answer, framing, bits = self.frames[number].answer, self.design.framing, self.outgoing.bits
+        answer, bits = self.frames[number].answer, self.outgoing.bits
         if not (code := answer.code):
             return b""
         if isinstance(self.oracle, EncoderOracle):
             return _as_bytes(
                 self.oracle.sent_values(self.frames[number].descriptor, answer.beats), 1
             )
-        values = framing.unpack_message(answer.beats, code.lifting_size, bits)
-        return _as_bytes(values.ravel(), bits)
+        return _as_bytes(output_values(self.design, code, answer.beats), bits)
 
     def is_failure(self, status: Status) -> bool:
         return not self.encodes and not status.satisfied

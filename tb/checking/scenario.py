@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
+from esrl.hw.protocol.frames import pack_input
 from esrl.hw.protocol.interface import Descriptor
 from esrl.hw.seam.architecture import Architecture
 from esrl.hw.settings.design import Design
@@ -16,11 +16,11 @@ from esrl.tb.checking.script import Script
 
 def _beats_out(design: Design, answer: Answer) -> int:
     """At most. A look at the answer's own would keep the model from decoding in batches."""
-    return (
-        answer.code.block_columns * -(-design.lifting_size // design.beat_lanes)
-        if answer.code
-        else 1
-    )
+    if not (code := answer.code):
+        return 1
+    # A folded core may take a cycle for each value.
+    lanes = 1 if design.folded else design.beat_lanes
+    return code.block_columns * -(-design.lifting_size // lanes)
 
 
 class Scenario(Script[Descriptor, Answer]):
@@ -52,9 +52,8 @@ class Scenario(Script[Descriptor, Answer]):
     def beats(self, asked: Descriptor, channel: NDArray[Any]) -> list[int]:
         """The beats that carry this transmission's share of (code_bits) channel values."""
         code, design = self.code(asked), self.design
-        columns = np.reshape(channel, (-1, code.lifting_size))
-        sent = columns[arriving_columns(code, asked.first_row)]
-        return design.framing.pack_sent(code, sent, design.fixed_point.channel_bits)
+        arriving = arriving_columns(code, asked.first_row)
+        return pack_input(design.framing, code, channel, design.fixed_point.channel_bits, arriving)
 
     def send(self, asked: Descriptor, channel: NDArray[Any]) -> Answer:
         return self.send_beats(asked, self.beats(asked, channel))

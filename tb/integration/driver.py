@@ -15,10 +15,12 @@ from cocotbext.axi import (
 from numpy.typing import ArrayLike, NDArray
 
 from esrl.hw.assembly.building import architecture_of
+from esrl.hw.protocol.frames import pack_input
 from esrl.hw.protocol.interface import Descriptor, Status
 from esrl.hw.settings.design import Design
+from esrl.model.codes.code import Code
 from esrl.model.support.errors import EsrlError
-from esrl.tb.checking.oracle import arriving_columns, frame_code
+from esrl.tb.checking.oracle import arriving_columns, frame_code, output_values
 from esrl.tb.integration.ports import check_streams
 
 
@@ -67,7 +69,7 @@ class CoreDriver:
                 raise EsrlError(f"{dut._path} has no port {registers}_awaddr, for the tables")
             self.registers = AxiLiteMaster(AxiLiteBus.from_prefix(dut, registers), clock, reset)
         self._sent = 0
-        self._lifting_sizes: dict[int, int] = {}
+        self._codes: dict[int, Code] = {}
 
     async def load(self) -> None:
         """Write the design's codes to a programmable core, as it needs after each reset."""
@@ -98,10 +100,10 @@ class CoreDriver:
                 f"the core takes signed integers from {-top - 1} to {top}; "
                 "design.fixed_point.quantise makes them"
             )
-        columns = values.reshape(-1, code.lifting_size)[arriving_columns(code, asked.first_row)]
-        beats = design.framing.pack_sent(code, columns, design.fixed_point.channel_bits)
+        arriving = arriving_columns(code, asked.first_row)
+        beats = pack_input(design.framing, code, values, design.fixed_point.channel_bits, arriving)
         self._sent += 1
-        self._lifting_sizes[asked.tag] = code.lifting_size
+        self._codes[asked.tag] = code
         await self.source.send(AxiStreamFrame(beats, tuser=asked.pack()))
 
     async def receive(self) -> Reply:
@@ -110,9 +112,10 @@ class CoreDriver:
         status = Status.unpack(frame.tuser[-1])
         if not status.iterations:
             return Reply(status, np.zeros(0, np.int16))
-        size = self._lifting_sizes.get(status.tag, design.lifting_size)
-        bits = design.fixed_point.posterior_bits if design.soft_output else 1
-        return Reply(status, design.framing.unpack_message(frame.tdata, size, bits).ravel())
+        largest = max(design.codes, key=lambda code: code.lifting_size)
+        return Reply(
+            status, output_values(design, self._codes.get(status.tag, largest), frame.tdata)
+        )
 
     def _descriptor(self, fields: dict[str, int]) -> Descriptor:
         design, widths = self.design, Descriptor.widths()

@@ -32,6 +32,9 @@ class _Passed:
         self.posteriors: Any = frame.answer.posteriors
         self.after_reset, self.stalls = frame.epoch > 0, frame.stalls
         self.kind = kind
+        self.checks_fewer = bool(
+            self.code and self.asked.core_syndrome and self.code.rows > self.code.min_rows
+        )
         self.windows = len(self.design.settings().windows(self.code)) if self.code else 0
 
 
@@ -142,6 +145,12 @@ _DESIGN_ITEMS = (
         folded=lambda design: design.tables == "rom" and design.folded,
         whole=lambda design: design.tables == "rom",
     ),
+    _cases(
+        "ranges",
+        "Shortened and punctured ranges of bits, in a coupled code and in a block code",
+        coupled=lambda design: design.code.has_bit_ranges and design.code.coupling_width,
+        block=lambda design: design.code.has_bit_ranges,
+    ),
     _setting("channel_bits", "Each channel word length", range(3, 8)),
     _setting("message_bits", "Each message word length", range(3, 8)),
     _setting("posterior_bits", "Posteriors of 5 to 8 bits", range(5, 9)),
@@ -212,6 +221,13 @@ _FRAME_ITEMS = (
         ),
         satisfied=lambda f: f.code and f.asked.syndrome and f.status.satisfied,
         unsatisfied=lambda f: f.code and f.asked.syndrome,
+    ),
+    _cases(
+        "core_syndrome",
+        "A check of fewer rows than the frame has that stops it early; passes at the limit; fails",
+        early=lambda f: f.checks_fewer and f.status.iterations < f.asked.iterations * f.windows,
+        satisfied=lambda f: f.checks_fewer and f.status.satisfied,
+        unsatisfied=lambda f: f.checks_fewer,
     ),
     _cases(
         "passes",

@@ -28,6 +28,7 @@ _LINK_EVERY = 10
 LINK_LANES = 4, 8
 _SHARE_FOLDED, _MOST_FOLDED_LANES = 0.4, 7
 _SHARE_WITH_ROMS = _SHARE_FOR_TEST = 0.25
+_SHARE_WITH_RANGES = 0.4
 _SHARE_COMPOUND = 0.15
 _SHARE_SINGLE_PORT = _SHARE_REORDERED = 0.3
 
@@ -37,6 +38,7 @@ def random_design(seed: int) -> Design:
     design = _random_core(seed)
     if seed % _UNROLLED_EVERY != _UNROLLED_EVERY - 1:
         design = _perhaps_folded(design, random.Random(f"fold {seed}"))
+        design = _perhaps_with_ranges(design, random.Random(f"ranges {seed}"))
         design = _perhaps_compound(design, random.Random(f"compound {seed}"))
         design = _perhaps_for_macros(design, random.Random(f"macros {seed}"))
     if random.Random(f"test {seed}").random() < _SHARE_FOR_TEST:
@@ -105,6 +107,27 @@ def _perhaps_for_macros(design: Design, rng: random.Random) -> Design:
         kept = tuple(rng.sample(SHARED_PORT_ROLES, rng.choice([0, 0, 3])))
         design = replace(design, single_port=True, two_port_memories=kept)
     return design
+
+
+def _perhaps_with_ranges(design: Design, rng: random.Random) -> Design:
+    """Some folded cores leave out ranges of bits, where their other settings allow it."""
+    if design.folded and rng.random() < _SHARE_WITH_RANGES:
+        with suppress(EsrlError):
+            return replace(design, codes=tuple(with_random_ranges(c, rng) for c in design.codes))
+    return design
+
+
+def with_random_ranges(code: Code, rng: random.Random) -> Code:
+    """A shortened and a punctured range, each up to two columns long, and alike in all blocks."""
+    length, size = code.coupling_length, code.lifting_size
+    part = code if code.coupling_width else code.with_length(1)
+    message = (code.columns - code.rows) * size
+    first = rng.choice([0, rng.randrange(message)])
+    stop = min(first + rng.randint(1, 2 * size), message, first + message - 1)
+    part = part.with_shortened(range(first, stop), drop_columns=False)
+    first = rng.randrange(part.code_bits)
+    part = part.with_punctured([(first, min(first + rng.randint(1, 2 * size), part.code_bits))])
+    return part.with_length(length)
 
 
 def _lifted(code: Code, lifting_size: int, rng: random.Random) -> Code:

@@ -13,11 +13,13 @@ from esrl.delivery.sheets.guidance import (
     warnings_section,
 )
 from esrl.delivery.sheets.timing import Timing, members
+from esrl.hw.protocol.frames import input_beats, output_beats, output_mask
 from esrl.hw.protocol.interface import ERROR_MEANINGS, Descriptor, Error, Status
 from esrl.hw.protocol.packing import output_columns
 from esrl.hw.seam.core import Core
 from esrl.model.codes.code import Code
 from esrl.tb.checking.encoding import EncoderOracle
+from esrl.tb.checking.oracle import shown_columns
 
 _ZERO, _IGNORED = "Set to 0.", "Ignored."
 # If one iteration takes this share of the cycles of all, the streams are what limits a decoder.
@@ -206,13 +208,12 @@ def _decoder_timing(core: Core, findings: Findings | None) -> Timing:
     if clock_mhz:
         timing.method += " Mb/s counts information bits at the estimated clock."
     for number, member, shown in members(core):
-        hard = output_columns(design.codes[number]) * member.coupling_length
-        columns = member.block_columns if design.soft_output else hard
+        carried = output_mask(member, shown_columns(design, design.codes[number]))
         cycles = architecture.frame_cycles(member)
         row = code_row(number, member) | {
             "Level": f"{design.fixed_point.for_code(member).level(member.rate):.1f}",
-            "Beats in": design.framing.sent_beats(member, int(member.sent_columns.sum())),
-            "Beats out": design.framing.message_beats(member, columns),
+            "Beats in": input_beats(design.framing, member, member.sent_columns),
+            "Beats out": output_beats(design.framing, member, carried),
             architecture.iteration_heading: architecture.iteration_cycles(member),
             "Cycles a frame": f"{cycles:.10g}",
             "Latency": architecture.frame_latency(member),

@@ -7,8 +7,9 @@ from esrl.delivery.sheets.guidance import warnings_section
 from esrl.delivery.sheets.timing import Timing, members
 from esrl.hw.dma import packets
 from esrl.hw.dma.top import DmaCore
-from esrl.hw.protocol.packing import output_columns
+from esrl.hw.protocol.frames import output_mask
 from esrl.model.codes.code import Code
+from esrl.tb.checking.oracle import shown_columns
 
 # The width of the length register in AMD's AXI DMA: its default, and the least that it offers.
 _DMA_LENGTH_BITS, _FEWEST_DMA_LENGTH_BITS = 14, 8
@@ -18,8 +19,7 @@ def _dma_values(core: DmaCore, member: Code) -> tuple[int, int]:
     """The values in the packet of a frame of this code, and in its answer."""
     if core.encodes:
         return member.info_bits, member.sent_bits
-    shown = output_columns(member) * member.coupling_length * member.lifting_size
-    return member.sent_bits, member.code_bits if core.design.soft_output else shown
+    return member.sent_bits, int(output_mask(member, shown_columns(core.design, member)).sum())
 
 
 def _dma_bytes(core: DmaCore, member: Code) -> tuple[int, int]:

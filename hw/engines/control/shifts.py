@@ -25,7 +25,8 @@ def _split_cycles(geometry: Geometry) -> int:
 
 def shift_latency(geometry: Geometry) -> int:
     """The remainder by Z, the division by the fold, and the sums for the word."""
-    return _remainder_cycles(geometry) + _split_cycles(geometry) + geometry.design.folded
+    sums = 1 if geometry.design.folded else 0
+    return _remainder_cycles(geometry) + _split_cycles(geometry) + sums
 
 
 class Shifts(wiring.Component):

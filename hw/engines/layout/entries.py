@@ -5,6 +5,7 @@ from amaranth.lib.data import ArrayLayout, StructLayout
 
 from esrl.hw.engines.layout.geometry import Geometry
 from esrl.hw.rtl.wires import index_shape
+from esrl.hw.settings.limits import keeps_its_size
 
 
 def edge_entry(geometry: Geometry) -> StructLayout:
@@ -144,7 +145,7 @@ def code_entry(geometry: Geometry) -> StructLayout:
             "edges": edge_bases(geometry),
             "punctured": geometry.columns,
             "tail_punctured": geometry.rows if design.coupling_width else 0,
-            **({"own_size": 1} if geometry.compound else {}),
+            **({"own_size": 1} if any(map(keeps_its_size, design.codes)) else {}),
             **({"accumulator": 1} if geometry.accumulators else {}),
         }
     )

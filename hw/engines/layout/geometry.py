@@ -8,6 +8,7 @@ from functools import cached_property
 
 from amaranth import Shape
 
+from esrl.hw.engines.layout.cuts import Cuts
 from esrl.hw.engines.layout.folding import Folding
 from esrl.hw.engines.schedule.bypass import BYPASS_REGISTERS
 from esrl.hw.engines.schedule.in_order import ring_depth
@@ -65,6 +66,7 @@ class Geometry:
             members += map(self.core_member, design.codes)
         self._measure_programs(list({structure(code): code for code in members}.values()))
         self._choose_shapes()
+        self.cuts_in, self.cuts_out = Cuts(design.codes, True), Cuts(design.codes, False)
 
     def schedule(self, code: Code) -> Schedule:
         """That of a pruned code on this core. A folded core runs each of its layers many times."""

@@ -16,7 +16,7 @@ from esrl.hw.engines.schedule.schedule import scheduled_passes
 from esrl.hw.engines.schedule.steps import Read, SteppedProgram, visits
 from esrl.hw.engines.schedule.sums import table_order
 from esrl.hw.protocol.packing import output_columns
-from esrl.hw.settings.limits import check_buildable
+from esrl.hw.settings.limits import check_buildable, keeps_its_size
 from esrl.model.codes.code import Code
 from esrl.model.support.errors import EsrlError
 
@@ -110,7 +110,7 @@ def build_tables(
             "punctured": sum(1 << column for column in code.punctured),
             "tail_punctured": sum(1 << column for column in code.tail_punctured),
         }
-        if code.compound:
+        if keeps_its_size(code):
             entry["own_size"] = 1
         if code.accumulator:
             entry["accumulator"] = 1
@@ -131,6 +131,8 @@ def build_tables(
 
 def _check_fit(geometry: Geometry, code: Code) -> None:
     design = geometry.design
+    if code.irregular_bits:
+        raise EsrlError(f"{code.name} leaves out ranges of bits, which no loaded table can say")
     if code.compound and not geometry.compound:
         raise EsrlError(f"{code.name} is a compound code, and {design.name} was built for none")
     schedule = geometry.schedule(code)

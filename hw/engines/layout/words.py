@@ -51,6 +51,7 @@ def result(geometry: Geometry) -> StructLayout:
             "error": STATUS["error"].shape,
             "refused": 1,
             "last_window": 1,
+            "code": range(len(geometry.design.codes) if geometry.cuts_out else 1),
             "lifting_size": geometry.lifting_size,
             "folding": geometry.folding.layout,
             "last_column": geometry.column,

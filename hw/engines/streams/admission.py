@@ -129,7 +129,7 @@ class Admission(TableReader):
             bad_size = size > design.lifting_size
         else:
             bad_size = size != design.lifting_size
-        if self.geometry.compound:
+        if "own_size" in code.shape().members:
             bad_size |= code.own_size & (size != code.lifting_size)
         bad_process = asked.process >= max(design.harq_processes, 1)
         return (asked.iterations == 0) | bad_length | bad_size | bad_process

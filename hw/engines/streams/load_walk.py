@@ -25,6 +25,7 @@ class LoadWalk(wiring.Component):
         bank, column: Where the present column goes; ``bank`` is a mask.
         sent: It is in the stream: neither punctured nor left out of an increment.
         held, harq_address: Whether its HARQ process holds it, and where.
+        ends_position: It is the last of its batch or tail.
         last_column: It is the last that this window loads.
         last_row: The frame's.
         batches, tails: Masks of the banks that are filled.
@@ -44,6 +45,7 @@ class LoadWalk(wiring.Component):
                 "sent": Out(1),
                 "held": Out(1),
                 "harq_address": Out(index_shape(stored)),
+                "ends_position": Out(1),
                 "last_column": Out(1),
                 "last_row": Out(geometry.row),
                 "batches": Out(banks),
@@ -90,6 +92,7 @@ class LoadWalk(wiring.Component):
                 m.d.sync += [banks.eq(banks >> design.step) for banks in (batches, *tails)]
         m.d.comb += [
             self.bank.eq(bank),
+            self.ends_position.eq(position_ends),
             self.harq_address.eq(harq_base + self.column),
             self.last_column.eq(position_ends & ((positions_left == 1) | bank[-1])),
             self.batches.eq(batches),

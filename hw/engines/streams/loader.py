@@ -3,6 +3,7 @@
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
 from amaranth import Const, Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.data import View
@@ -12,22 +13,32 @@ from esrl.hw.engines.control.table_store import table_port
 from esrl.hw.engines.datapath import controls
 from esrl.hw.engines.layout import words
 from esrl.hw.engines.layout.geometry import Geometry
+from esrl.hw.engines.reorder.folder import Folder
+from esrl.hw.engines.reorder.parity_folder import ParityFolder
+from esrl.hw.engines.reorder.ranges import Expander
 from esrl.hw.engines.streams.admission import ADMISSION_LATENCY, Admission
-from esrl.hw.engines.streams.folder import Folder
 from esrl.hw.engines.streams.harq import COMBINER_LATENCY, Combiner, process_columns
 from esrl.hw.engines.streams.load_walk import LoadWalk
-from esrl.hw.engines.streams.parity_folder import ParityFolder
+from esrl.hw.protocol.frames import value_slots
 from esrl.hw.protocol.interface import Error
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.ports import add_part
 from esrl.hw.rtl.streams import DESCRIPTOR, STATUS, BeatFormat, Framer
-from esrl.hw.rtl.wires import delayed, mask, named, or_tree, state
+from esrl.hw.rtl.wires import delayed, mask, named, or_tree, pick, state
+from esrl.hw.settings.design import Design
+from esrl.model.codes.code import Code
 
 _TAKE_DESCRIPTOR = _ADMIT = _GATHER = 1
 # Cycles from a frame's first offer to an idle loader until it asks for the banks.
 DESCRIPTOR_CYCLES = _TAKE_DESCRIPTOR + ADMISSION_LATENCY + _ADMIT
 # Cycles between a window's last column and the offer of its job.
 CLOSING_CYCLES = 1
+
+
+def fill_beats(design: Design, code: Code) -> int:
+    """The beats of the fill bits after each of the code's blocks."""
+    filled = np.ones((1, code.fill_bits), bool)
+    return len(value_slots(filled, code.lifting_size, design.beat_lanes))
 
 
 class _Intake(NamedTuple):
@@ -93,8 +104,11 @@ class Loader(wiring.Component):
         intake = (self._fold if self.design.folded else self._gather)(
             m, framer, walk, frame, walking
         )
-        states = self._control(m, framer, walk, frame, intake)
-        m.d.comb += walking.eq(states["WALK"])
+        fill_left = Signal(range(max(fill_beats(self.design, c) for c in self.design.codes) + 1))
+        if len(fill_left):
+            intake = self._drop_fill(m, intake, framer, walk, fill_left)
+        states = self._control(m, framer, walk, frame, intake, fill_left.any())
+        m.d.comb += walking.eq(states["WALK"] & ~fill_left.any())
         taken = self.job.valid & self.job.ready
         sound = result.error == Error.NONE.value
         m.submodules.admission = self.library.place(
@@ -116,7 +130,7 @@ class Loader(wiring.Component):
             idle=states["IDLE"],
             size=frame.lifting_size if beats.variable else 0,
             collect=intake.collect,
-            sent=walk.sent,
+            sent=1 if self.design.folded else walk.sent,
             discard=states["DISCARD"],
         )
         moves = {"start": states["ADMIT"], "step": intake.done, "slide": taken}
@@ -134,18 +148,57 @@ class Loader(wiring.Component):
     def _fold(
         self, m: Module, framer: Framer, walk: LoadWalk, frame: View, walking: Value
     ) -> _Intake:
+        beat = named(m, "beat", mask(self.s_axis.tdata[: framer.beats.beat_bits], ~framer.ended))
+        offered, cuts = self.s_axis.tvalid | framer.ended, self.geometry.cuts_in
+        if not cuts:
+            return self._folders(m, walk, frame, walking, walk.sent, offered=offered, beat=beat)
+        expander = Expander(self.geometry)
+        whole = {"offered": expander.offered, "beat": expander.beat}
+        intake = self._folders(m, walk, frame, walking, walk.sent | expander.cut.any(), **whole)
+        column = walk.column + self._columns_ahead(m, intake, expander.offered, frame)
+        cut = cuts.number(framer.descriptor.code, walk.bank, named(m, "arriving", column))
+        nets = {"wanted": intake.wants_beat, "ends_beat": intake.collect, "source": beat}
+        nets["sent"] = walk.sent
+        add_part(m, "expander", expander, cut=cut, source_offered=offered, **nets)
+        return intake._replace(collect=expander.takes_source, wants_beat=expander.needs_source)
+
+    def _columns_ahead(self, m: Module, intake: _Intake, offered: Value, frame: View) -> Value:
+        """How far the stream is ahead of the walk: an accumulator's parity arrives all at once."""
+        if not self.geometry.accumulators:
+            return Const(0)
+        lanes = self.design.beat_lanes
+        ahead = Signal(self.geometry.row)
+        arrived = Signal(self.geometry.lifting_size)
+        with m.If(intake.collect & offered):
+            whole = named(m, "column_arrives", arrived + lanes >= frame.lifting_size)
+            m.d.sync += [arrived.eq(mask(arrived + lanes, ~whole)), ahead.eq(ahead + whole)]
+        with m.If(intake.storing):
+            m.d.sync += ahead.eq(0)
+        return ahead
+
+    def _drop_fill(
+        self, m: Module, intake: _Intake, framer: Framer, walk: LoadWalk, left: Signal
+    ) -> _Intake:
+        """The fill bits after each block tell a decoder nothing. ``left`` counts their beats."""
+        beats = [fill_beats(self.design, code) for code in self.design.codes]
+        with m.If(intake.done & walk.ends_position):
+            m.d.sync += left.eq(pick(framer.descriptor.code, map(Const, beats)))
+        with m.Elif(left.any() & (self.s_axis.tvalid | framer.ended)):
+            m.d.sync += left.eq(left - 1)
+        return intake._replace(
+            collect=intake.collect | left.any(), wants_beat=intake.wants_beat | left.any()
+        )
+
+    def _folders(
+        self, m: Module, walk: LoadWalk, frame: View, walking: Value, sent: Value, **beats: Value
+    ) -> _Intake:
         geometry, code = self.geometry, frame.code
-        beat = mask(self.s_axis.tdata[: framer.beats.beat_bits], ~framer.ended)
-        stream = {
-            "folding": frame.folding,
-            "offered": self.s_axis.tvalid | framer.ended,
-            "beat": named(m, "beat", beat),
-        }
+        stream = {"folding": frame.folding, **beats}
         in_parity = Const(0)
         if geometry.accumulators:
             in_parity = named(m, "in_parity", code.accumulator & (walk.column >= code.info_columns))
         folder = Folder(geometry, self.library)
-        add_part(m, "folder", folder, collect=walking & ~in_parity, sent=walk.sent, **stream)
+        add_part(m, "folder", folder, collect=walking & ~in_parity, sent=sent, **stream)
         if not geometry.accumulators:
             return _intake_of(folder)
         parity = ParityFolder(geometry, self.library)
@@ -161,7 +214,13 @@ class Loader(wiring.Component):
         )
 
     def _control(
-        self, m: Module, framer: Framer, walk: LoadWalk, frame: View, intake: _Intake
+        self,
+        m: Module,
+        framer: Framer,
+        walk: LoadWalk,
+        frame: View,
+        intake: _Intake,
+        filling: Value,
     ) -> dict[str, Value]:
         """Follow a frame, and note its errors in the job. Returns a flag for each state."""
         job = self.job.payload
@@ -173,6 +232,8 @@ class Loader(wiring.Component):
         m.d.comb += job.first_window.eq(first_window)
         with m.If(self.released):
             m.d.sync += filled.eq(0)
+        with m.If(filling & framer.ended):
+            m.d.sync += error.eq(Error.EARLY_LAST.value)
         with m.FSM() as fsm:
             with m.State("IDLE"):
                 m.d.sync += timer.eq(ADMISSION_LATENCY)
@@ -197,7 +258,7 @@ class Loader(wiring.Component):
                     m.d.sync += error.eq(Error.EARLY_LAST.value)
                 with m.If(intake.done & walk.last_column):
                     m.next = "CLOSE"
-            with m.State("CLOSE"):
+            with m.State("CLOSE"), m.If(~filling):
                 m.d.sync += filled.eq(1)
                 with m.If(walk.last_window & ~framer.ended):
                     m.d.sync += error.eq(Error.LATE_LAST.value)
@@ -254,6 +315,7 @@ class Loader(wiring.Component):
             job.core.eq(frame.core),
             job.tails.eq(walk.tails),
             result.tag.eq(asked.tag),
+            result.code.eq(asked.code),
             result.last_window.eq(result.refused | walk.last_window),
             result.lifting_size.eq(frame.lifting_size),
             result.folding.eq(frame.folding),

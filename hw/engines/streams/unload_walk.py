@@ -14,7 +14,16 @@ from esrl.hw.rtl.wires import mask, named, state
 def label_layout(geometry: Geometry) -> StructLayout:
     """What travels beside a column. Only a frame's last has a status."""
     sizes = {"size": geometry.outgoing.size_bits, "folding": geometry.folding.layout}
-    return StructLayout({"last": 1, "refused": 1, **sizes, "status": STATUS, "in_tail": 1})
+    return StructLayout(
+        {
+            "last": 1,
+            "refused": 1,
+            **sizes,
+            "status": STATUS,
+            "in_tail": 1,
+            "cut": geometry.cuts_out.shape,
+        }
+    )
 
 
 class UnloadWalk(wiring.Component):
@@ -68,6 +77,9 @@ class UnloadWalk(wiring.Component):
             label.folding.eq(mask(result.folding, ~result.refused)),
             label.in_tail.eq((bank & ~result.batches).any() & design.soft_output),
         ]
+        if geometry.cuts_out:
+            cut = geometry.cuts_out.number(result.code, bank, column)
+            m.d.comb += label.cut.eq(mask(cut, ~result.refused))
         with m.If(label.last):
             m.d.comb += [
                 label.status.tag.eq(result.tag),

@@ -11,7 +11,8 @@ from esrl.hw.engines.datapath import controls
 from esrl.hw.engines.datapath.shifter import Shifter
 from esrl.hw.engines.layout import words
 from esrl.hw.engines.layout.geometry import Geometry
-from esrl.hw.engines.streams.unfolder import Unfolder
+from esrl.hw.engines.reorder.ranges import Compactor
+from esrl.hw.engines.reorder.unfolder import Unfolder
 from esrl.hw.engines.streams.unload_walk import UnloadWalk
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.ports import add_part
@@ -57,7 +58,13 @@ class Unloader(wiring.Component):
         turned = self._turn_back(m, fetched, fetched_valid, turning)
         sender = Unfolder(self.geometry, self.library) if self.design.folded else Serialiser(beats)
         leaving = stream.Signature(sender.column.payload.shape()).create(path=("leaving",))
-        add_part(m, "sender", sender, column=leaving, m_axis=self.m_axis)
+        if self.geometry.cuts_out:
+            whole = beats.signature(STATUS).create(path=("whole",))
+            add_part(m, "sender", sender, column=leaving, m_axis=whole)
+            compactor = Compactor(self.geometry)
+            add_part(m, "compactor", compactor, s_axis=whole, cut=sender.cut, m_axis=self.m_axis)
+        else:
+            add_part(m, "sender", sender, column=leaving, m_axis=self.m_axis)
         m.d.comb += unload.advance.eq(~leaving.valid | leaving.ready)
         with m.If(unload.advance):
             m.d.sync += [fetched.eq(walk.label), fetched_valid.eq(walk.valid)]
@@ -65,7 +72,7 @@ class Unloader(wiring.Component):
             # An idle output is zeros, so that it is never unknown.
             m.d.sync += leaving.valid.eq(turning_valid)
             m.d.sync += leaving.payload["values"].eq(mask(turned, turning_valid))
-            for name in ("folding" if self.design.folded else "size", "refused", "last", "status"):
+            for name in sorted(leaving.payload.shape().members.keys() - {"values"}):
                 m.d.sync += leaving.payload[name].eq(mask(turning[name], turning_valid))
         return m
 

@@ -9,10 +9,10 @@ import pytest
 import esrl
 from esrl.hw.assembly.building import architecture_of
 from esrl.hw.engines.layout.geometry import Geometry
+from esrl.hw.engines.reorder.folder import Folder
+from esrl.hw.engines.reorder.unfolder import Unfolder
 from esrl.hw.engines.schedule.checker import schedule_faults
 from esrl.hw.engines.schedule.in_order import compile_in_order, ring_depth
-from esrl.hw.engines.streams.folder import Folder
-from esrl.hw.engines.streams.unfolder import Unfolder
 from esrl.hw.protocol.packing import pack_words, to_beats
 from esrl.hw.settings.pipeline import Pipeline
 from esrl.model.codes.random_code import random_code

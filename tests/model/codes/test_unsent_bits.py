@@ -63,9 +63,8 @@ def test_whole_columns_become_part_of_the_matrix_and_build():
 
 
 @pytest.mark.parametrize("options", [{"puncture": "16:20"}, {"puncture": "-8:"}, {"shorten": 5}])
-def test_hardware_refuses_the_rest_with_the_reason(options):
-    with pytest.raises(EsrlError, match="whole columns of Z = 8 bits"):
-        load_design("nr-bg2-z8", **options)
+def test_the_engines_take_the_rest_as_ranges(options):
+    assert load_design("nr-bg2-z8", **options).code.has_bit_ranges
 
 
 def test_pruning_and_length_keep_the_same_bits_unsent():

@@ -5,7 +5,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from esrl.hw.engines.layout.geometry import Geometry
-from esrl.hw.engines.streams.fold_walks import PieceWalk, WordWalk, reorder_memory, widest_piece
+from esrl.hw.engines.reorder.fold_walks import PieceWalk, WordWalk, reorder_memory, widest_piece
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.ports import add_part
 from esrl.hw.rtl.wires import delayed, lanes_of, mask, named, pick, resized

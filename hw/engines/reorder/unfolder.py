@@ -7,7 +7,7 @@ from amaranth.lib.wiring import In, Out
 
 from esrl.hw.engines.layout.folding import Pace
 from esrl.hw.engines.layout.geometry import Geometry
-from esrl.hw.engines.streams.fold_walks import PieceWalk, WordWalk, reorder_memory, widest_piece
+from esrl.hw.engines.reorder.fold_walks import PieceWalk, WordWalk, reorder_memory, widest_piece
 from esrl.hw.rtl.library import Library
 from esrl.hw.rtl.ports import add_part
 from esrl.hw.rtl.streams import STATUS
@@ -20,7 +20,7 @@ UNFOLD_LATENCY = 2
 def folded_word(geometry: Geometry) -> StructLayout:
     """A word to send. A ``refused`` frame has one, and only a frame's ``last`` has a status."""
     label = {"folding": geometry.folding.layout, "refused": 1, "last": 1, "status": STATUS}
-    return StructLayout({"values": geometry.word_bits_out, **label})
+    return StructLayout({"values": geometry.word_bits_out, **label, "cut": geometry.cuts_out.shape})
 
 
 class Unfolder(wiring.Component):
@@ -31,6 +31,7 @@ class Unfolder(wiring.Component):
         column: A stream of the words of each column, turned to their natural order.
         m_axis: The core's output stream. A beat is offered `UNFOLD_LATENCY` cycles after its last
             piece is read.
+        cut: With each beat: that of its column.
 
     Nets:
         sending: The memory holds a whole column, and a piece of it is read.
@@ -44,6 +45,7 @@ class Unfolder(wiring.Component):
             {
                 "column": In(stream.Signature(folded_word(geometry))),
                 "m_axis": Out(geometry.outgoing.signature(STATUS)),
+                "cut": Out(geometry.cuts_out.shape),
             }
         )
 
@@ -85,6 +87,7 @@ class Unfolder(wiring.Component):
                 ends_column.eq(~sending | pieces.ends_column),
                 sink.tvalid.eq(placing & ends_beat),
                 sink.tlast.eq(last),
+                self.cut.eq(mask(held.cut, placing)),
                 sink.tuser.eq(mask(held.status, last)),
             ]
             with m.If(placing):

@@ -127,9 +127,13 @@ def _play(top: Core, trial: Trial[Any], **options: Any) -> Any:
 def with_verilog(core: _Core, folder: Path) -> _Core:
     """The core with the Verilog that is in a folder, perhaps edited since it was generated.
 
-    Its files go through the preprocessor, so their defines and includes count.
+    Its files go through the preprocessor, so their defines and includes count. Our models of
+    its macros are read too.
     """
-    text = "\n".join(read_text(folder / name) for name in core.verilog_files())
+    files = [folder / name for name in core.verilog_files()]
+    if (models := folder / f"{core.top}_macro_models.v").is_file():
+        files.append(models)
+    text = "\n".join(map(read_text, files))
     with tempfile.TemporaryDirectory() as scratch:
         write_scratch(Path(scratch, f"{core.top}.v"), text)
         options = "-E", "-P", "+define+ESRL_STRICT_RAM", f"-I{folder.resolve()}"

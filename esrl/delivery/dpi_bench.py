@@ -8,6 +8,7 @@ from esrl.hw.dma.packets import STATUS_BYTES
 from esrl.hw.nr.timing import full_block
 from esrl.hw.protocol.interface import Descriptor, Word
 from esrl.hw.seam.core import Core
+from esrl.hw.seam.testability import ports_for_test
 from esrl.tb.cmodel.source import kind_of, model_source
 from esrl.tb.cmodel.tables import Image
 from esrl.tb.nr.oracle import describe
@@ -162,9 +163,10 @@ def _bench(core: Core) -> str:
     side, clock, reset, released = (
         ("tkeep", "aclk", "aresetn", 1) if dma else ("tuser", "clk", "rst", 0)
     )
+    starts = {"rst": 1} | {port.name: port.resting for port in ports_for_test(core)}
     declarations = "".join(
         f"  logic [{port.width - 1}:0] {port.name}"
-        + (f" = {int(port.name == 'rst')};\n" if port.direction == "input" else ";\n")
+        + (f" = {starts.get(port.name, 0)};\n" if port.direction == "input" else ";\n")
         for port in core.ports
     )
     frames, limit = list(_frames(core)), design.fixed_point.channel_max

@@ -4,7 +4,7 @@ import difflib
 import re
 import tomllib
 from collections.abc import Callable, Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -52,6 +52,11 @@ KEYS: dict[str, tuple[str, type, bool, str]] = {
         float,
         False,
         "Input value of a noiseless symbol; by rate if absent.",
+    ),
+    "plan_level": (
+        *_INTEGER,
+        True,
+        "For each code, the [level](fixed-point.md#channel-values) in place of its plan's.",
     ),
     "check_rule": (
         *_TEXT,
@@ -145,6 +150,21 @@ def _read_codes(settings: Mapping[str, Any], load: Callable[..., Code], folder: 
     ]
 
 
+def _with_levels(codes: list[Code], settings: Mapping[str, Any]) -> list[Code]:
+    """An offset is a number of steps, so each code's level sets the LLR that it stands for."""
+    levels = settings["plan_level"]
+    if "symbol_level" in settings:
+        raise EsrlError("symbol_level would take the place of plan_level; give one of them")
+    if len(levels) != len(codes):
+        raise EsrlError(
+            f"plan_level has {len(levels)} entries; give one for each of {len(codes)} codes"
+        )
+    return [
+        replace(code, plans={n: replace(code.pruned(n).plan, level=level) for n in code.row_counts})
+        for code, level in zip((code.circulant_form for code in codes), levels, strict=True)
+    ]
+
+
 def read_design(
     path: Path, load_code: Callable[..., Code], overrides: Mapping[str, Any] | None = None
 ) -> Design:
@@ -159,6 +179,8 @@ def read_design(
         contract = contract_of(settings.get("architecture", Design.architecture))
         contract.refuse(sorted(settings.keys() & {"pipeline_depth", "layers_in_flight"}))
         codes = _read_codes(settings, load_code, path.parent)
+        if "plan_level" in settings:
+            codes = _with_levels(codes, settings)
         settings.setdefault("name", path.stem)
         settings.setdefault("iterations", usual_iterations(codes))
         settings["depth"] = settings.get("pipeline_depth", Pipeline().depth)

@@ -109,3 +109,22 @@ def test_no_file_gives_anything_but_a_design_or_a_clear_error(tmp_path_factory, 
         path.write_bytes(raw)
         with suppress(EsrlError):
             assert load_design(path).lanes == 2
+
+
+def test_plan_level_gives_each_code_its_own_level(tmp_path):
+    path, codes = (
+        tmp_path / "a.toml",
+        'code = ["wifi-648-r12", "wifi-648-r56"]\nprogrammable = true\n',
+    )
+    path.write_text(f"{codes}plan_level = [6, 14]")
+    design = load_design(path)
+    assert [design.fixed_point.for_code(code).level(code.rate) for code in design.codes] == [6, 14]
+    assert design.code.plan.scales == (13,) * 12
+    for lines, cause in (
+        ("plan_level = 6", "one for each of 2 codes"),
+        ("plan_level = [6, 32]", "must be 1 to 31"),
+        ("plan_level = [6, 14]\nsymbol_level = 5", "give one of them"),
+    ):
+        path.write_text(codes + lines)
+        with pytest.raises(EsrlError, match=cause):
+            load_design(path)

@@ -137,7 +137,7 @@ def test_a_profile_keeps_a_plans_level(tmp_path):
         with_scale(usual, 13, level=32)
 
 
-@pytest.mark.parametrize("family", [family for family in RELEASED if family != "ccsds-c2"])
+@pytest.mark.parametrize("family", RELEASED)
 def test_every_code_is_a_design(family):
     for name in FAMILIES[family].members:
         assert load_design(name).lanes > 1

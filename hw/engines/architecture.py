@@ -85,8 +85,14 @@ class Engines(Architecture):
             "Message memory": "one word an edge" if design.edge_messages else "a record a check",
             **({"RAMs": _ram_ports(design.two_port_memories)} if design.single_port else {}),
             "HARQ processes": design.harq_processes,
-            "Tables": "loaded over AXI4-Lite" if design.loadable else "fixed",
+            "Tables": self._tables,
         }
+
+    @property
+    def _tables(self) -> str:
+        if self.design.tables == "preloaded":
+            return "the design's own after each reset, until others are loaded over AXI4-Lite"
+        return "loaded over AXI4-Lite" if self.design.loadable else "fixed"
 
     @cached_property
     def registers(self) -> RegisterMap | None:

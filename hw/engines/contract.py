@@ -64,7 +64,7 @@ class EnginesContract(Contract):
     def _check_tables(self) -> None:
         design = self.design
         if design.tables not in (None, *TABLE_STORES):
-            raise EsrlError(f"tables = {design.tables!r}; use {' or '.join(TABLE_STORES)}")
+            raise EsrlError(f"tables = {design.tables!r}; use {', '.join(TABLE_STORES)}")
         if design.tables not in (None, "rom") and not design.programmable:
             raise EsrlError(f"tables = {design.tables!r} needs programmable = true")
 

@@ -27,7 +27,7 @@ from esrl.model.support.errors import EsrlError
 # The values of the settings that have only a few.
 LAYER_STAGES, DEFAULT_LAYER_STAGES = range(1, 6), 3
 DMA_BYTES = 4, 8, 16, 32, 64, 128
-TABLE_STORES = "ram", "rom"
+TABLE_STORES = "ram", "rom", "preloaded"
 MESSAGE_MEMORIES = "records", "edges"
 # The RAMs that can be read and written in one cycle, as the data sheet names them.
 SHARED_PORT_ROLES = (

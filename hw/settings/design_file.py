@@ -94,7 +94,11 @@ KEYS: dict[str, tuple[str, type, bool, str]] = {
     "soft_output": (*_FLAG, False, "Send all posteriors, not the information bits."),
     "harq_processes": (*_INTEGER, False, "Frames kept for soft combining; none by default."),
     "programmable": (*_FLAG, False, "Each frame picks its code and its Z."),
-    "tables": (*_TEXT, False, "A programmable core's: `ram`, loaded over AXI4-Lite, or `rom`."),
+    "tables": (
+        *_TEXT,
+        False,
+        "A programmable core's: `ram`, [`rom` or `preloaded`](folding.md#several-codes).",
+    ),
     "clock_gating": (*_FLAG, False, "Idle registers and memories get no clock; on by default."),
     "design_for_test": (*_FLAG, False, "Adds [ports for test](memories.md#design-for-test)."),
     "dma_bytes": (*_INTEGER, False, "Adds a [DMA top](dma.md) of 4, 8, … or 128 bytes a beat."),

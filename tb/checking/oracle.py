@@ -112,7 +112,8 @@ class Oracle:
         self.reset()
 
     def reset(self) -> None:
-        self.load(() if self.design.loadable else self.design.codes)
+        starts_empty = self.design.loadable and self.design.tables != "preloaded"
+        self.load(() if starts_empty else self.design.codes)
         self.processes: dict[int, tuple[tuple, int, dict[tuple[int, int], Any]]] = {}
 
     def load(self, codes: Sequence[Code], rows: Sequence[int] | None = None) -> None:

@@ -75,9 +75,10 @@ class Scenario(Script[Descriptor, Answer]):
         self.oracle.reset()
 
     def load(self, codes: Sequence[Code] | None = None, rows: Sequence[int] | None = None) -> None:
-        """Load a programmable core's tables, once it is idle. One with ROMs needs nothing."""
-        if self.design.loadable:
-            codes = codes or self.design.codes
+        """Load a programmable core's tables, once it is idle. One that has them needs nothing."""
+        codes, oracle = codes or self.design.codes, self.oracle
+        held = list(codes) == list(oracle.codes) and rows == oracle.rows
+        if self.design.loadable and not (held and self.design.tables == "preloaded"):
             self.settle()
             self.write(self.registers.image(codes, rows))
             self.oracle.load(codes, rows)

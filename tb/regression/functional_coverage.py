@@ -141,9 +141,10 @@ _DESIGN_ITEMS = (
     ),
     _cases(
         "tables",
-        "A programmable core with ROMs, folded and not",
+        "A programmable core with ROMs, folded and not; one that starts with its tables loaded",
         folded=lambda design: design.tables == "rom" and design.folded,
         whole=lambda design: design.tables == "rom",
+        preloaded=lambda design: design.tables == "preloaded",
     ),
     _cases(
         "ranges",

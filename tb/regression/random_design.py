@@ -53,6 +53,8 @@ def _perhaps_folded(design: Design, rng: random.Random) -> Design:
     """Some programmable cores get ROMs, and some cores of all kinds larger codes to fold."""
     if design.programmable and rng.random() < _SHARE_WITH_ROMS:
         design = replace(design, tables="rom")
+    elif design.programmable and random.Random(design.name).random() < _SHARE_WITH_ROMS:
+        design = replace(design, tables="preloaded")
     if rng.random() >= _SHARE_FOLDED:
         return design
     lanes = rng.randint(1, min(design.lifting_size, _MOST_FOLDED_LANES))

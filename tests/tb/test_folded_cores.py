@@ -7,6 +7,9 @@ import pytest
 
 import esrl
 from esrl.model.codes.random_code import random_code
+from esrl.tb.checking.cosim import cosimulate
+from esrl.tb.checking.scenario import Scenario
+from esrl.tb.checking.traffic import Traffic
 from esrl.tb.regression.exercise import random_exercise
 
 full_size = pytest.mark.skipif(not os.environ.get("ESRL_FULL_SIZE"), reason="takes minutes")
@@ -36,3 +39,22 @@ def test_the_papers_code_at_13_lanes_equals_the_model_in_every_posterior():
     design = replace(esrl.load_design("paper-z390"), lanes=13, encoder=False)
     result = esrl.verify(design, frames=4)
     assert design.engines == 11 and result.posteriors_compared and not result.failures
+
+
+@pytest.mark.slow
+def test_preloaded_tables_need_no_write_and_come_back_with_a_reset():
+    code = random_code(1, lifting_size=4, coupling_width=0, coupling_length=1)
+    design = esrl.Design(name="a", codes=(code,), lanes=2, programmable=True, tables="preloaded")
+    core = esrl.build_decoder(design)
+    traffic = Traffic(scenario := Scenario(core.architecture), 1)
+    traffic.frame()
+    other = code.edges.copy()
+    other["shift"] = (other["shift"] + other["column"] * other["row"]) % 4
+    scenario.load([replace(code, edges=other)])
+    traffic.frame()
+    scenario.settle()
+    scenario.reset()
+    traffic.frame()
+    assert sum(step["do"] == "write" for step in scenario.steps) == 1
+    assert [frame.answer.status.error for frame in scenario.frames] == [0] * 3
+    assert cosimulate(core, scenario, optimise=False).mismatches == []

@@ -153,6 +153,8 @@ gaps, the first in the lowest bits. Spare input lanes are ignored, and spare out
     loading = (
         "\n\nAfter a reset, load the decoder's tables through `s_axil`, as its data sheet says."
     )
+    if core.design.tables in ("rom", "preloaded"):
+        loading = ""
     return f"""{packing}
 - In: the E LLRs, descrambled, as signed bytes that are positive for bit 0. Sums over repeated bits
   and transmissions saturate at ±{SOFT_MAX}, and the decoder gets them after `shift`, clipped to

@@ -30,14 +30,15 @@ class RegisterBlock(wiring.Component):
     """
 
     def __init__(self, geometry: Geometry) -> None:
-        self.geometry = geometry
+        self.geometry, codes = geometry, len(geometry.design.codes)
+        preloaded = (1 << codes) - 1 if geometry.design.tables == "preloaded" else 0
         super().__init__(
             {
                 "s_axil": In(register_port(geometry)),
                 "busy": In(1),
                 "hold": Out(1),
                 "table_write": Out(table_write_layout(geometry)),
-                "loaded_codes": Out(len(geometry.design.codes)),
+                "loaded_codes": Out(codes, init=preloaded),
             }
         )
 

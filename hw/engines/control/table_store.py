@@ -1,8 +1,8 @@
-"""Places a table: a ROM, or a RAM behind the registers if the tables can be loaded."""
+"""Places a table: a ROM, a RAM behind the registers, or the one and then the other."""
 
 from functools import cache
 
-from amaranth import Module, Signal, Value
+from amaranth import Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.data import Layout, StructLayout, View
 from amaranth.lib.wiring import In
@@ -37,24 +37,47 @@ class TableReader(wiring.Component):
     def look_up(self, m: Module, name: str, layout: Layout, address: Value, enable: Value) -> View:
         """Place a table, and return its word at ``address``, one cycle later."""
         word, shapes = Signal(layout, name=f"{name}_word"), table_shapes(self.geometry)
-        width, depth = shapes[name]
-        address = resized(address, index_shape(depth))
-        port = {"read_enable": enable, "read_address": address, "read_data": word}
-        if self.geometry.design.loadable:
-            write = self.table_write
-            writing = write.enable[list(shapes).index(name)]
-            if self.geometry.design.single_port:
-                # A frame can start in the cycle of a write, but the write has closed its code.
-                port["read_enable"] = enable & ~writing
-            table = self.library.ram_in_turns(
-                "tables",
-                depth,
-                write_enable=writing,
-                write_address=write.address[: len(address)],
-                write_data=write.data[:width],
-                **port,
-            )
+        address = resized(address, index_shape(shapes[name][1]))
+        if not self.geometry.design.loadable:
+            self._rom(m, name, f"{name}_table", address, enable, word)
+        elif self.geometry.design.tables == "preloaded":
+            self._preloaded(m, name, address, enable, word)
         else:
-            table = self.library.rom(name, getattr(fixed_tables(self.geometry), name), **port)
-        m.submodules[f"{name}_table"] = table
+            self._ram(m, name, address, enable, word)
         return word
+
+    def _rom(
+        self, m: Module, name: str, instance: str, address: Value, enable: Value, word: View
+    ) -> None:
+        words = getattr(fixed_tables(self.geometry), name)
+        port = {"read_enable": enable, "read_address": address, "read_data": word}
+        m.submodules[instance] = self.library.rom(name, words, **port)
+
+    def _ram(self, m: Module, name: str, address: Value, enable: Value, word: View) -> None:
+        shapes, write = table_shapes(self.geometry), self.table_write
+        width, depth = shapes[name]
+        writing = write.enable[list(shapes).index(name)]
+        if self.geometry.design.single_port:
+            # A frame can start in the cycle of a write, but the write has closed its code.
+            enable &= ~writing
+        m.submodules[f"{name}_table"] = self.library.ram_in_turns(
+            "tables",
+            depth,
+            write_enable=writing,
+            write_address=write.address[: len(address)],
+            write_data=write.data[:width],
+            read_enable=enable,
+            read_address=address,
+            read_data=word,
+        )
+
+    def _preloaded(self, m: Module, name: str, address: Value, enable: Value, word: View) -> None:
+        """A ROM serves from each reset until any table is written. A RAM with initial values would
+        not be restored by a reset, and cannot be had on a chip."""
+        replaced = Signal(name=f"{name}_replaced")
+        own = Signal(word.shape(), name=f"{name}_own")
+        loaded = Signal(word.shape(), name=f"{name}_loaded")
+        m.d.sync += replaced.eq(replaced | self.table_write.enable.any())
+        self._rom(m, name, f"{name}_own_table", address, enable & ~replaced, own)
+        self._ram(m, name, address, enable & replaced, loaded)
+        m.d.comb += word.eq(Mux(replaced, loaded, own))

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from esrl.model.analysis.cycles import LiftedGraph
 from esrl.model.analysis.trapping_sets import BEAMS, MAX_BITS, MAX_WEIGHT, WORD_BEAM, CodeSearch
 from esrl.model.codes.code import Code
 from esrl.model.codes.coupling import parity_check_matrix
@@ -61,7 +62,9 @@ class Avoided:
 
     def offenders(self, code: Code, word_beam: int, beam: int) -> list[tuple[NDArray[Any], int]]:
         """The bits and the odd checks of each that the search finds, for all its rotations."""
-        search, found = CodeSearch(code), []
+        # Counting longer cycles would take most of a narrow search's time.
+        cycles = LiftedGraph(code).cycles(lengths=1) if beam < BEAMS[0] else None
+        search, found = CodeSearch(code, cycles), []
         for words, _ in search.words(word_beam, max(self.min_distance - 1, 0)):
             found += [(word, 0) for word in words]
         for sets in search.sizes(beam, max((bits for bits, _ in self.sets), default=0)):

@@ -1,7 +1,8 @@
 """A ROM in standard cells, for a process that has no ROM compiler.
 
 Yosys would take many minutes over a large case statement. So such a ROM is given to it as a tree
-of small multiplexers, in which equal branches are built once. The address is registered.
+of small multiplexers, in which equal branches are built once. Its register stands before the last
+level of the tree: an address comes early in its cycle, and logic follows the word in the next.
 """
 
 from esrl.hw.rtl.library import Memory
@@ -44,16 +45,31 @@ def rom_modules(rom: Memory, prefix: str) -> dict[str, str]:
             lines.append(f"{module} {net}_cell (.way({{{select}}}), .of({{{values}}}), .y({net}));")
         return built[level, ways]
 
+    def held(net: str) -> str:
+        if net not in (_ZERO, _ONE) and net not in built:
+            built[net] = f"held_{net}"
+            lines.append(f"reg held_{net};")
+            lines.append(f"always @(posedge clk) if (read_enable) held_{net} <= {net};")
+        return built.get(net, net)
+
     for bit in range(rom.width):
         column = [word >> bit & 1 for word in rom.words]
         nets = [leaf(column[at : at + _WAYS]) for at in range(0, len(column), _WAYS)]
         for level in range(1, levels):
+            if level == levels - 1:
+                nets = [held(net) for net in nets]
             nets = [branch(level, nets[at : at + _WAYS]) for at in range(0, len(nets), _WAYS)]
         lines.append(f"assign read_data[{bit}] = {nets[0]};")
-    decoders = []
-    for level, low in enumerate(range(0, bits, _LEVEL_BITS)):
-        part = f"address[{min(low + _LEVEL_BITS, bits) - 1}:{low}]"
-        decoders.append(f"wire [{_WAYS - 1}:0] way_{level} = {_WAYS}'d1 << {part};")
+    *early, last = range(0, bits, _LEVEL_BITS)
+    decoders = [
+        f"wire [{_WAYS - 1}:0] way_{level} = {_WAYS}'d1 << read_address[{low} +: {_LEVEL_BITS}];"
+        for level, low in enumerate(early)
+    ]
+    decoders += (
+        f"reg [{_WAYS - 1}:0] way_{levels - 1};",
+        "always @(posedge clk)",
+        f"  if (read_enable) way_{levels - 1} <= {_WAYS}'d1 << read_address[{bits - 1}:{last}];",
+    )
     body = "".join(f"  {line}\n" for line in (*decoders, *lines))
     modules[rom.module] = f"""\
 module {rom.module} (
@@ -62,8 +78,6 @@ module {rom.module} (
   input wire [{bits - 1}:0] read_address,
   output wire [{rom.width - 1}:0] read_data
 );
-  reg [{bits - 1}:0] address;
-  always @(posedge clk) if (read_enable) address <= read_address;
 {body}endmodule
 """
     return modules

@@ -34,6 +34,11 @@ def test_it_equals_the_python_model(kind):
     assert decoder_faults(architecture_of(first_design(KINDS[kind])), 1, 30, STRICT) == []
 
 
+def test_it_leaves_out_ranges_of_bits_as_the_python_model_does():
+    design = replace(first_design(lambda d: d.code.irregular_bits), stream_lanes=1)
+    assert decoder_faults(architecture_of(design), 1, 30, STRICT) == []
+
+
 @pytest.mark.parametrize(
     "name", ["esrl-tiny-z7", "nr-bg2-z8", "ccsds-ar4ja-1024-r45", "wifi-648-r56"]
 )

@@ -74,6 +74,12 @@ class Engines(Architecture):
     def encoder_cycles(self, code: Code) -> int:
         return encoder_cycles(self.design, code)
 
+    @property
+    def outline(self) -> str:
+        design = self.design
+        engines = "One engine" if design.engines == 1 else f"{design.engines} engines"
+        return f"{engines} of {design.lanes} lanes: layered decoding, a word of a circulant a cycle"
+
     def settings(self) -> dict[str, object]:
         design = self.design
         return {

@@ -69,7 +69,7 @@ def unpack_input(
     places = _input_places(framing, code, arriving)
     used = places != _NO_BIT
     columns.flat[places[used]] = unpack_words(beats, framing.sent_lanes, bits)[used]
-    columns.flat[code.known_mask] = (1 << bits - 1) - 1
+    columns[code.known_mask.reshape(columns.shape)] = (1 << bits - 1) - 1
     return columns
 
 

@@ -29,7 +29,7 @@ def blocks_are_alike(code: Code) -> bool:
 
 def cut_columns(code: Code, incoming: bool) -> NDArray[np.bool_]:
     """By block column, whether it has a cut on the way in, or on the way out."""
-    return _absent(code, incoming).any(axis=1)
+    return np.asarray(_absent(code, incoming).any(axis=1))
 
 
 def _absent(code: Code, incoming: bool) -> NDArray[np.bool_]:

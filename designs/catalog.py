@@ -108,8 +108,8 @@ def load_design(
         variable: As in `load_code`. Each of these takes the place of a design file's own key.
         lifting_size: As in `load_code`.
         lifting_rule: As in `load_code`.
-        puncture: As in `load_code`; a core can leave out whole columns only.
-        shorten: As in `load_code`; a core can leave out whole columns only.
+        puncture: As in `load_code`; an unrolled core can leave out whole columns only.
+        shorten: As in `load_code`, with the same limit.
     """
     given = CodeOptions(variable, lifting_size, lifting_rule, puncture, shorten).given()
     if isinstance(source, str):

@@ -56,9 +56,12 @@ class EnginesContract(Contract):
                 f"use {', '.join(map(str, fitting[:-1]))} or {fitting[-1]}"
             )
         if design.folded and design.pipeline.layers_in_flight > Pipeline.layers_in_flight:
+            cause = "a compound code or ranges of bits, which need a folded core"
+            if design.lanes < design.lifting_size:
+                cause = f"lanes = {design.lanes}"
             raise EsrlError(
-                f"layers_in_flight = {design.pipeline.layers_in_flight} cannot go with lanes = "
-                f"{design.lanes}: a folded core writes each layer while it reads the next"
+                f"layers_in_flight = {design.pipeline.layers_in_flight} cannot go with {cause}: a "
+                "folded core writes each layer while it reads the next"
             )
 
     def _check_tables(self) -> None:

@@ -199,6 +199,9 @@ def test_the_delivered_files_pass_lint_and_their_bench(small, side, icarus, tmp_
     assert "PASS: 4 frames" in done.stdout, done.stdout + done.stderr
 
 
+ROMS = {"rows": None, "tables": "rom"}
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -207,6 +210,8 @@ def test_the_delivered_files_pass_lint_and_their_bench(small, side, icarus, tmp_
         ({"harq_processes": 2}, "harq_processes = 0"),
         ({"rows": (4, 42)}, "needs 46 in rows"),
         ({"codes": (nr_code(2, 8).pruned(9),), "rows": None}, "5G NR's own codes"),
+        ({"codes": (nr_code(2, 8).with_shortened([79]),), **ROMS}, "shorten or puncture"),
+        ({"codes": (nr_code(2, 8).with_punctured([(90, 93)]),), **ROMS}, "shorten or puncture"),
         ({"codes": (nr_code(2, 8),), "rows": None, "programmable": False}, "programmable = true"),
     ],
 )

@@ -102,6 +102,11 @@ def check_link(design: "Design") -> None:
             raise EsrlError(f"nr_link needs {need}")
     for code in design.codes:
         size = code.lifting_size
+        if code.irregular_bits:
+            raise EsrlError(
+                "nr_link cannot go with shorten or puncture: each block's descriptor gives its "
+                "filler bits and the bits that are sent"
+            )
         if size not in LIFTING_SIZES or not _same(code, nr_code(base_graph(code), size)):
             raise EsrlError(f"nr_link needs 5G NR's own codes, and {code.name} is none")
         if code.rows not in design.row_counts(code):

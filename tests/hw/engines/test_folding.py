@@ -47,6 +47,11 @@ def test_a_setting_that_does_not_fit_is_refused(settings, words):
         design(**settings)
 
 
+def test_a_refusal_blames_the_code_where_that_is_what_folds_the_core():
+    with pytest.raises(esrl.EsrlError, match="cannot go with a compound code or ranges of bits"):
+        replace(esrl.load_design("ccsds-tc-128"), pipeline=Pipeline(5, 4))
+
+
 def test_a_programmable_core_takes_each_size_whose_fold_it_has_room_for():
     loadable = design(lanes=4, programmable=True)
     assert loadable.lifting_sizes == (1, 2, 3, 4, 6, 8, 9, 12)

@@ -17,6 +17,7 @@ from esrl.hw.protocol.frames import input_beats, output_beats, output_mask
 from esrl.hw.protocol.interface import ERROR_MEANINGS, Descriptor, Error, Status
 from esrl.hw.protocol.packing import output_columns
 from esrl.hw.seam.core import Core
+from esrl.hw.settings.limits import keeps_its_size
 from esrl.model.codes.code import Code
 from esrl.tb.checking.encoding import EncoderOracle
 from esrl.tb.checking.oracle import shown_columns
@@ -57,6 +58,11 @@ def code_row(number: int, code: Code) -> dict[str, object]:
         "K": code.info_bits,
         "N": code.sent_bits,
     }
+
+
+def _speed(bits_a_cycle: float) -> str:
+    """A core of few lanes gives hundredths of a bit, which two decimals would hardly show."""
+    return f"{bits_a_cycle:.2f}" if bits_a_cycle >= 1 else f"{bits_a_cycle:#.3g}"
 
 
 def _codes(core: Core) -> str:
@@ -118,6 +124,10 @@ def _beats(core: Core, input_bits: int, output_bits: int) -> str:
     )
 
 
+def _resizes(core: Core, code: Code) -> bool:
+    return len(core.design.sizes_of(code)) > 1
+
+
 def _descriptor(core: Core) -> str:
     design, has = core.design, _Features.of(core)
     own = {name: f"Must be {value}." for name, value in design.fixed_fields.items()}
@@ -130,11 +140,16 @@ def _descriptor(core: Core) -> str:
     own["code"] = "Number of the code." if len(design.codes) > 1 or design.loadable else _ZERO
     if not has.increments:
         own["first_row"] = _ZERO
+    own["lifting_size"] = "0, or the code's Z."
+    if not core.encodes and (design.loadable or any(map(partial(_resizes, core), design.codes))):
+        own["lifting_size"] = f"0 for the code's own Z, or one of {span(design.lifting_sizes)}."
+        if any(map(keeps_its_size, design.codes)):
+            own["lifting_size"] += " A compound code, or one with ranges of bits, keeps its own."
     if core.encodes:
         own |= dict.fromkeys(
-            ("iterations", "process", "early_stop", "syndrome", "combine"), _IGNORED
+            ("iterations", "process", "early_stop", "syndrome", "core_syndrome", "combine"),
+            _IGNORED,
         )
-        own["lifting_size"] = "0, or the code's Z."
         if any(len(design.contract.encoder_sizes(code)) > 1 for code in design.codes):
             own["lifting_size"] += (
                 " For a rate-compatible block code also a divisor of Z, from 2 up."
@@ -217,7 +232,7 @@ def _decoder_timing(core: Core, findings: Findings | None) -> Timing:
             architecture.iteration_heading: architecture.iteration_cycles(member),
             "Cycles a frame": f"{cycles:.10g}",
             "Latency": architecture.frame_latency(member),
-            "Information bits a cycle": f"{member.info_bits / cycles:.2f}",
+            "Information bits a cycle": _speed(member.info_bits / cycles),
         }
         if clock_mhz:
             row["Mb/s"] = f"{member.info_bits / cycles * clock_mhz:.1f}"
@@ -231,6 +246,13 @@ def _decoder_warnings(core: Core) -> list[str]:
         items.append(
             "**Without `syndrome`, a right frame may lack `satisfied`.** The flag then needs a "
             "whole iteration in which no sign changed."
+        )
+    if design.contract.checks_core_rows and any(
+        design.row_counts(code)[-1] > code.min_rows for code in design.codes
+    ):
+        items.append(
+            "**At low rates, acknowledge with `core_syndrome`.** A few parity bits stay wrong long "
+            "after the message is right, so `syndrome` seldom sets `satisfied` there."
         )
     items.append(
         "**An input of zeros gives a word of zeros, with `satisfied` set.** That is a codeword, so "
@@ -319,7 +341,7 @@ def encoder_sheet(core: Core) -> dict[str, str]:
             "Beats in": len(oracle.message_slots(*oracle.block(asked))),
             "Beats out": oracle.sent_beats(asked),
             "Cycles a frame": cycles,
-            "Information bits a cycle": f"{member.info_bits / cycles:.2f}",
+            "Information bits a cycle": _speed(member.info_bits / cycles),
         }
         timing.add(code_row(number, member) | speed, shown)
     items = [

@@ -30,7 +30,7 @@ def warnings_section(core: Core, own: Sequence[str] = ()) -> str:
     items = [*own]
     if not core.encodes:
         items += _iteration_warnings(core.design)
-        if core.architecture.registers:
+        if core.architecture.registers and core.design.tables != "preloaded":
             items.append(
                 "**Load the tables after every reset.** Until then each frame is refused with "
                 f"`NO_CODE`. `{core.design.prefix}_decoder_tables.hex` has them."

@@ -119,10 +119,16 @@ def table_registers(core: Core) -> str:
         (f"0x{r.base:X}", f"`{r.name}`", r.entries, r.bits, r.words, r.stride)
         for r in core.registers.regions
     )
+    reset = f"Reset closes all codes. `{core.top}_tables.hex` loads and opens those above."
+    if core.design.tables == "preloaded":
+        reset = (
+            "Reset opens the codes above, from ROMs. The first write to a table moves to the RAMs, "
+            f"so load a whole image, such as `{core.top}_tables.hex`."
+        )
     return f"""\
 ## Registers
 
-Reset closes all codes. `{core.top}_tables.hex` loads and opens those above.
+{reset}
 `layout` reads 0x{core.registers.layout:08X}. `{core.top}.rdl` has the map as SystemRDL.
 
 {register_table()}

@@ -12,6 +12,9 @@ from esrl.delivery.sheets.codec import decoder_sheet, encoder_sheet
 from esrl.hw.assembly.building import architecture_of
 from esrl.hw.seam.core import Core
 
+PRELOADED = {"programmable": True, "tables": "preloaded"}
+ROMS = {"programmable": True, "tables": "rom"}
+
 
 def sheets(design, write=decoder_sheet, top="esrl_decoder"):
     """The sheet and the rows of its CSV file, without ports and memories, which need Verilog."""
@@ -26,6 +29,18 @@ def test_a_block_code_has_no_batches_tails_or_harq():
         assert "┌───▼" in sheet and "## Area" not in sheet
     coupled, _ = sheets(replace(esrl.load_design("tiny"), harq_processes=2))
     assert all(word in coupled for word in ("L batches", "ω tails", "HARQ increment"))
+
+
+def test_an_encoder_ignores_both_syndromes():
+    design = replace(esrl.load_design("wifi-648-r12"), encoder=True)
+    sheet, _ = sheets(design, encoder_sheet, "esrl_encoder")
+    assert sheet.count("syndrome` | Ignored.") == 2
+
+
+def test_the_speed_of_a_core_of_one_lane_keeps_its_digits():
+    _, [row] = sheets(replace(esrl.load_design("wifi-648-r12"), lanes=1))
+    due = 324 / float(row["Cycles a frame"])
+    assert float(row["Information bits a cycle"]) == pytest.approx(due, rel=0.005)
 
 
 def test_a_long_table_is_short_in_the_sheet_and_whole_in_the_csv_file():
@@ -45,6 +60,11 @@ def test_a_long_table_is_short_in_the_sheet_and_whole_in_the_csv_file():
         ("lean-z39", {"rows": (4,)}, "The plan is tuned for 5 iterations", "Load the tables"),
         ("unrolled-ecp5", {}, "It always runs", "may lack `satisfied`"),
         ("tiny", {"programmable": True}, "Load the tables", "always runs"),
+        ("tiny", {"programmable": True}, "Reset closes all codes", "Reset opens"),
+        ("tiny", PRELOADED, "Reset opens the codes", "Load the tables"),
+        ("tiny", {}, "acknowledge with `core_syndrome`", "always runs"),
+        ("wifi-648-r12", {}, "| 0, or the code's Z. |", "acknowledge with"),
+        ("nr-bg2-z12", {**ROMS, "lanes": 4}, "own Z, or one of 3, 6, 12.", "Load the tables"),
         ("tiny", {"stream_lanes": 1, "iterations": 2}, "streams set the pace", "always runs"),
         ("wifi-648-r12", {}, "5 iterations, which are few", "set the pace"),
         ("wifi-648-r12", {"iterations": 20}, "An input of zeros", "which are few"),

@@ -19,7 +19,7 @@ from esrl.synth.devices.families import FAMILIES, Family
 from esrl.synth.results import FpgaSize, RoutedPath
 from esrl.synth.standalone import fpga_script
 
-# Above what any core reaches, so that the placer works on the longest paths.
+# About the most that a core reaches, so that the placer works on the longest paths.
 _GOAL_MHZ = 150
 _SHELL, _SHELL_PINS = "esrl_shell", ("clk", "serial_in", "serial_out")
 _PADS = f"iopadmap -bits -inpad IBUF O:I -outpad OBUF I:O {_SHELL}\n"

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from esrl.hw.memories.bands import LATCHES, MEMORY_STYLES
+from esrl.hw.memories.bands import LATCHES, MACROS, MEMORY_STYLES
 from esrl.model.support.errors import EsrlError
 from esrl.synth.cells.library import CellLibrary, Liberty, liberty_files, load_library
 from esrl.synth.memories.macro import TimedMacro
@@ -43,6 +43,8 @@ def load_technology(
     if style not in (None, *MEMORY_STYLES):
         raise EsrlError(f"the memory style is {memory_style!r}; use {', '.join(MEMORY_STYLES)}")
     library, paths = load_library(liberty, dont_use), list[Path](liberty_files(macros))
+    if style == MACROS and not paths:
+        raise EsrlError("--memory-style macros needs --macros, with the macros' Liberty files")
     if style == LATCHES and not library.builds_latch_rams:
         raise EsrlError(
             f"RAMs of latches need a clock gate, a latch that is open while its clock is high and "

@@ -86,6 +86,11 @@ def test_a_ram_takes_the_least_area_that_has_its_ports(macros, memory, bands):
     assert [(b.words, *([m.name for m in b.macros] or [b.style])) for b in found] == bands
 
 
+def test_the_style_of_macros_is_refused_without_any():
+    with pytest.raises(EsrlError, match="needs --macros"):
+        load_technology(memory_style="macros")
+
+
 def test_a_style_holds_for_the_lanes_rams_whatever_it_costs(macros):
     technology = load_technology(macros=macros["usual"], memory_style="macros")
     assert tile(ram(2, 3), technology)[0].style == "macros"

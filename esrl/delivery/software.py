@@ -6,9 +6,9 @@ from esrl.delivery.common.naming import banner, plain_name
 from esrl.hw.dma.packets import (
     BAD_PACKET,
     BAD_PACKET_MEANING,
-    COUNTERS,
     DESCRIPTOR_BYTES,
     STATUS_BYTES,
+    dma_registers,
 )
 from esrl.hw.dma.top import DmaCore
 from esrl.hw.protocol.interface import ERROR_MEANINGS, Descriptor, Error, Status, Word
@@ -91,7 +91,7 @@ static inline uint32_t {top}_get_bits(const uint8_t *word, unsigned at, unsigned
 def dma_header(core: DmaCore) -> str:
     """Packing and unpacking the packets of a DMA top, and its counters."""
     top, upper, words = core.top, core.top.upper(), f"{core.design.prefix}_decoder"
-    counters = ((r.name, f"0x{r.address:02X}u", r.meaning) for r in COUNTERS.values())
+    registers = ((r.name, f"0x{r.address:02X}u", r.meaning) for r in dma_registers(False).values())
     if core.encodes:
         kind, unit, size = "uint8_t", "bits, each 0 or 1", "(count + 31) / 32 * 4"
         store = "body[i / 8] |= (uint8_t)((values[i] & 1u) << i % 8)"
@@ -117,8 +117,8 @@ def dma_header(core: DmaCore) -> str:
 #define {upper}_STATUS_BYTES {STATUS_BYTES}
 #define {upper}_ERROR_BAD_PACKET {BAD_PACKET} /* {BAD_PACKET_MEANING} */
 
-/* Read-only counters, as byte offsets. They wrap round at 32 bits. */
-{defines(f"{top}_reg", counters)}
+/* Read-only registers, as byte offsets. The counters wrap round at 32 bits. */
+{defines(f"{top}_reg", registers)}
 {word_struct(f"{top}_frame", Descriptor)}
 {word_struct(f"{top}_result", Status)}
 /* The bytes of a packet that brings `count` values to the core, and of one that returns as many. */

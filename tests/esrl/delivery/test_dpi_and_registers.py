@@ -62,7 +62,7 @@ def test_the_register_file_has_the_offsets_of_the_header(delivered, top, headers
     due = dict(
         re.findall(r"_REG_(\w+) (0x\w+)u", text) + re.findall(r"_TABLE_(\w+)_BASE (0x\w+)u", text)
     )
-    due = {"identity": 0} | {name.lower(): int(offset, 16) for name, offset in due.items()}
+    due = {name.lower(): int(offset, 16) for name, offset in due.items()}
     assert {name: node.absolute_address for name, node in nodes.items()} == due and len(due) > 4
     for name, stride, entries in re.findall(
         r"_TABLE_(\w+)_STRIDE (\w+)u\n.*\n.*_ENTRIES (\w+)u", text

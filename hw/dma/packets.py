@@ -1,7 +1,7 @@
 """The packets of a DMA top, and how their values fall into the beats of the core behind it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from esrl.hw.encoder.limits import has_column_message, stored_layout
@@ -44,8 +44,13 @@ INTERRUPTS = {
 
 
 def dma_registers(programmable: bool, interrupts: bool = False) -> dict[str, Register]:
+    """Only the 5G NR tops have ``interrupts``, and their blocks fail by the CRC."""
     own = REGISTERS if programmable else {"identity": REGISTERS["identity"]}
-    return own | COUNTERS | (INTERRUPTS if interrupts else {})
+    if not interrupts:
+        return own | COUNTERS
+    meaning = "Those of a receiver with no error and with `crc_ok` clear."
+    failures = replace(COUNTERS["failures"], meaning=meaning)
+    return own | COUNTERS | {"failures": failures} | INTERRUPTS
 
 
 def padded_bytes(bits: int) -> int:

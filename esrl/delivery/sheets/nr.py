@@ -202,7 +202,7 @@ lowest byte first.""",
         "That is for blocks without repetition. A larger E makes a longer packet.",
         "## Registers",
         "The port may be tied to 0: there are no tables to load.",
-        "The counters wrap round at 32 bits. A block counts as a failure without `crc_ok`.",
+        "The counters wrap round at 32 bits.",
         parts.register_table(dma_registers(False, interrupts=True)),
     ]
     return paragraphs(*texts)

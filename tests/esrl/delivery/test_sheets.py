@@ -10,6 +10,7 @@ import pytest
 import esrl
 from esrl.delivery.sheets.codec import decoder_sheet, encoder_sheet
 from esrl.hw.assembly.building import architecture_of
+from esrl.hw.dma.packets import dma_registers
 from esrl.hw.seam.core import Core
 
 PRELOADED = {"programmable": True, "tables": "preloaded"}
@@ -41,6 +42,12 @@ def test_the_speed_of_a_core_of_one_lane_keeps_its_digits():
     _, [row] = sheets(replace(esrl.load_design("wifi-648-r12"), lanes=1))
     due = 324 / float(row["Cycles a frame"])
     assert float(row["Information bits a cycle"]) == pytest.approx(due, rel=0.005)
+
+
+def test_the_counter_of_failures_names_the_flag_that_its_top_counts():
+    plain, host = (dma_registers(False, interrupts)["failures"] for interrupts in (False, True))
+    assert "`satisfied`" in plain.meaning and "`crc_ok`" in host.meaning
+    assert plain.address == host.address
 
 
 def test_a_long_table_is_short_in_the_sheet_and_whole_in_the_csv_file():

@@ -284,3 +284,13 @@ def test_a_second_delivery_clears_its_own_stale_files_and_keeps_the_users(delive
     (tmp_path / "esrl_encoder.md").write_text("my notes")
     deliver(build_decoder(replace(core.design, encoder=False)), tmp_path)
     assert [path.name for path in tmp_path.rglob("esrl_encoder*")] == ["esrl_encoder.md"]
+
+
+def test_each_rom_has_an_image_with_the_words_of_its_verilog(delivered):
+    core, folder = delivered["fixed"]
+    roms = [memory.module for memory in core.memories if memory.kind == "rom"]
+    assert roms
+    for module in roms:
+        words = re.findall(r"initial words\[\d+\] = \d+'h(\w+);", core.modules[module])
+        lines = (folder / "rom" / f"{module}.hex").read_text().splitlines()
+        assert words and [int(line, 16) for line in lines] == [int(word, 16) for word in words]

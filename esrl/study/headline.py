@@ -76,7 +76,7 @@ def figure_table() -> Table:
             "[Simulation](docs/simulation.md#speed)",
             f"{runs['simulation']['info_bits_per_second'] / 1e6:.0f} Mb/s of information on one "
             f"CPU core; with offset min-sum, the kernel has {min(ratios):.1f} to "
-            f"{max(ratios):.1f} times the speed of AFF3CT's",
+            f"{max(ratios):.1f} times the speed of AFF3CT's on AVX-512",
             "measured, the first at rate 0.34",
         ),
         (

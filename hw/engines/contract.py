@@ -30,8 +30,8 @@ class EnginesContract(Contract):
         check_range("stream_lanes", design.beat_lanes, 1, design.lifting_size)
         self._check_tables()
         self._check_window()
-        self._check_message_memory()
         self._check_compound()
+        self._check_message_memory()
         self._check_ranges()
         self._check_ports()
         if design.encoder:

@@ -9,9 +9,9 @@ import pytest
 import esrl
 from esrl.hw.assembly.building import architecture_of
 from esrl.hw.engines.layout.geometry import Geometry
+from esrl.hw.engines.reorder.parity_folder import ParityFolder
 from esrl.hw.engines.schedule.checker import word_faults
 from esrl.hw.engines.schedule.sums import compile_compound
-from esrl.hw.engines.streams.parity_folder import ParityFolder
 from esrl.hw.protocol.packing import pack_words, to_beats
 from esrl.hw.settings.pipeline import Pipeline
 from esrl.model.codes.random_code import random_code, random_compound_code
@@ -61,7 +61,7 @@ def test_the_parity_folder_takes_the_standards_order(simulate, library, lanes, b
 @pytest.mark.parametrize(
     ("settings", "words"),
     [
-        ({"window": 1}, "a window"),
+        ({"window": 1}, "compound code, so it cannot have a window"),
         ({"message_memory": "records"}, "take turns, which needs"),
         ({"soft_output": True}, "soft_output cannot go with"),
         ({"harq_processes": 1}, "harq_processes cannot go with"),

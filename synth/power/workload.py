@@ -115,8 +115,8 @@ def _frames(core: Core, code: Code, workload: Workload) -> Iterator[_Frame]:
             1 - 2.0 * word + sigma * rng.standard_normal(word.shape), code.rate
         )
         beats = pack_input(framing, code, channel, fixed.channel_bits, code.sent_columns)
-        channel = unpack_input(framing, code, beats, fixed.channel_bits, code.sent_columns)
-        decoded = decoder.decode(channel.reshape(1, -1), workers=1)
+        taken = unpack_input(framing, code, beats, fixed.channel_bits, code.sent_columns)
+        decoded = decoder.decode(taken.reshape(1, -1), workers=1)
         values = decoded.posteriors.reshape(-1, size)
         wrong = bool(((values < 0).ravel()[encoder.info_positions] != message).any())
         carried = output_mask(code, None if design.soft_output else output_columns(design.code))

@@ -55,6 +55,16 @@ def figure_table() -> Table:
             "the same",
         ),
         (
+            "[A core on real macros](docs/chip.md), `chip-z390`",
+            _on_macros(runs["chip-z390-4"]),
+            "estimated before routing, on IHP's 130 nm cells and SRAM macros",
+        ),
+        (
+            "5G NR built alike, `nr-chip`",
+            _on_macros(runs["nr-chip-5"]),
+            "the same; two slow paths in its control cost it an eighth of its clock",
+        ),
+        (
             "[Throughput](docs/verification.md#throughput) of `paper-z390`",
             f"{runs['paper-speed']['info_bits_per_cycle']:,.0f} information bits a cycle",
             "measured in the Verilog, input and output included",
@@ -64,13 +74,13 @@ def figure_table() -> Table:
             f"{_millions(paper)} million gates, {paper['critical_path_fo4']:.0f} FO4; or "
             f"{fpga['luts']:.0%} of the LUTs and {fpga['block_rams']:.0%} of the block RAMs of "
             "a VU9P",
-            "estimated, with RAM area fitted to a foundry's single-port macros",
+            "estimated on generic cells and a model of the memories",
         ),
         (
             "[One unrolled core](docs/unrolled.md#figures-of-terabit), `terabit`",
             f"{runs['terabit-speed']['info_bits_per_cycle']:,.0f} information bits a cycle; "
             f"{terabit['gbps']:,.0f} Gb/s from {_millions(terabit)} million gates",
-            "the bits measured in the Verilog, the rest estimated before routing",
+            "the bits measured in the Verilog, the rest estimated on generic cells",
         ),
         (
             "[Simulation](docs/simulation.md#speed)",
@@ -103,12 +113,22 @@ def lean_table() -> Table:
 
         return [cell([run[key] for run in pair]) for pair in pairs]
 
-    header = "Estimated, `lean-z390` / `nr-lean`", *(f"Rate {r}" for r in cells("rate", ".2f"))
+    header = (
+        "On the memory model, `lean-z390` / `nr-lean`",
+        *(f"Rate {r}" for r in cells("rate", ".2f")),
+    )
     return header, [
         (f"Gb/s, from {' / '.join(map(_millions, pairs[0]))} million gates", *cells("gbps", ".0f")),
         ("Gb/s a million gates", *cells("gbps_per_million_gates", ".1f", bold=True)),
         ("pJ a bit, on generic cells", *cells("pj_per_bit", ".0f")),
     ]
+
+
+def _on_macros(run: Mapping[str, float]) -> str:
+    return (
+        f"{run['area_mm2']:.0f} mm² at {run['clock_mhz']:.0f} MHz; {run['gbps']:.1f} Gb/s at rate "
+        f"{run['rate']:.2f}, or {run['gbps_per_mm2']:.3f} Gb/s a mm²"
+    )
 
 
 def _millions(run: Mapping[str, float]) -> str:

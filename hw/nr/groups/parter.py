@@ -108,7 +108,8 @@ class Parter(wiring.Component):
         last = state(1, "last_beat")
         offsets = delayed(m, "offsets", banks.word_offsets(group.choice, block))
         ends = named(m, "ends_block", counter.ends_column & (counter.column == frame.last_column))
-        status, endings = Signal(STATUS), frame.endings
+        status = Signal(STATUS)
+        endings = frame.endings
         own_iterations = pick(block, endings.iterations)
         m.d.comb += [
             status.iterations.eq(Mux(pick(block, endings.early), own_iterations, frame.iterations)),

@@ -120,7 +120,9 @@ class EncoderOracle(Oracle):
         else:
             words = _model(block).encode(message.reshape(length, -1))
         columns = words.reshape(-1, code.lifting_size)[arriving_columns(code, asked.first_row)]
-        return Answer(status, framing.pack_sent(code, columns, 1), code)
+        # An increment of punctured columns alone still gets a packet: one beat of zeros.
+        beats = framing.pack_sent(code, columns, 1) if len(columns) else [0]
+        return Answer(status, beats, code)
 
     def cycle_limit(self, architecture: Architecture, answer: Answer) -> int:
         return (

@@ -187,7 +187,12 @@ class DecoderSettings:
             return
         if not 0 < self.scale <= 1:
             raise EsrlError(f"scale = {self.scale}; use a value above 0 and up to 1")
-        if not self.rule.uses_scales:
+        if self.algorithm == "sp":
+            # Released programs may give one, so this is no error.
+            note = f"sum-product has no scale, so scale = {self.scale} has no effect"
+            warnings.warn(note, EsrlWarning, stacklevel=4)
+            object.__setattr__(self, "scale", None)
+        elif not self.rule.uses_scales:
             raise EsrlError(f"scale = {self.scale} is given, and {self.rule.name} has no scale")
         if self.fixed and self.scale * SCALE_UNIT % 1:
             raise EsrlError(f"scale = {self.scale}; fixed point needs a multiple of 1/16")

@@ -24,12 +24,11 @@ def test_so_does_that_of_a_design():
     assert (design.step, replace(design, window=5).step) == (2, 3)
 
 
-@pytest.mark.parametrize(
-    "rule", [{"algorithm": "sp"}, {"algorithm": "nms", "check_rule": "sum-product"}]
-)
-def test_sum_product_has_no_scale(rule):
+def test_sum_product_has_no_scale():
+    with pytest.warns(esrl.EsrlWarning, match="sum-product has no scale"):
+        assert esrl.DecoderSettings(algorithm="sp", scale=0.5).scale is None
     with pytest.raises(esrl.EsrlError, match="sum-product has no scale"):
-        esrl.DecoderSettings(scale=0.5, **rule)
+        esrl.DecoderSettings(algorithm="nms", check_rule="sum-product", scale=0.5)
 
 
 def test_word_lengths_in_floating_point_bring_a_warning():

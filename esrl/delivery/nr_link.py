@@ -17,6 +17,7 @@ from esrl.hw.nr.common.interface import BLOCK_ERRORS, BlockDescriptor, BlockStat
 from esrl.hw.nr.cores import HostCore, LinkCore
 from esrl.hw.nr.timing import full_block
 from esrl.hw.settings.design import Design
+from esrl.model.support.arguments import Derived
 from esrl.model.support.files import read_json
 from esrl.model.support.progress import Progress, no_progress
 from esrl.model.transport.segmentation import shared_code
@@ -64,10 +65,11 @@ def _vectors(core: LinkCore) -> Vectors:
 def hardware_key(design: Design) -> str:
     """The same for designs that differ only in their names."""
     names = "name", "prefix", "codes", "iterations", "encoder", "dma_bytes"
-    plain = {item.name: item.default for item in fields(design)}
-    given = {
-        n: getattr(design, n) for n in plain if n not in names and getattr(design, n) != plain[n]
-    }
+    given = {}
+    for item in fields(design):
+        value = getattr(design, item.name)
+        if item.name not in names and value != item.default and not isinstance(value, Derived):
+            given[item.name] = value
     facts = given, [code.fingerprint for code in design.codes]
     return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
 

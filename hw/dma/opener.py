@@ -42,6 +42,12 @@ def own_sizes(design: Design, grouping: Grouping) -> ArrayLayout:
     return ArrayLayout(design.lifting_size.bit_length(), loaded)
 
 
+def sizes_after_reset(design: Design, grouping: Grouping) -> list[int]:
+    """Those of the codes that a core holds without any write to its tables."""
+    held = () if design.tables == "ram" else design.codes
+    return [code.lifting_size for code in held[: own_sizes(design, grouping).length]]
+
+
 class Opener(wiring.Component):
     """Turns a beat of the bus into a word of values in the same cycle. Bytes not kept are 0.
 

@@ -1,5 +1,6 @@
 """The AXI4-Lite port of a DMA top."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value
@@ -31,7 +32,8 @@ class Registers(wiring.Component):
         tables: The register port of a programmable core.
         busy: A packet is on its way to that core, which the status register must show.
         hold: That register. The core's own stays 0, so that such a packet arrives.
-        own_sizes: The lifting size in each entry of the core's table of codes.
+        own_sizes: The lifting size in each entry of the core's table of codes. A reset
+            brings back the ``preloaded`` ones, as it does in the core.
         irq: An enabled cause of an interrupt is pending. Only a top without tables has it.
     """
 
@@ -41,12 +43,14 @@ class Registers(wiring.Component):
         sizes: ArrayLayout,
         decodes: bool,
         interrupts: bool = False,
+        preloaded: Sequence[int] = (),
     ) -> None:
         self.map, self.decodes, self.interrupts = tables, decodes, interrupts
         bus = axi_lite(address_bits(tables))
         members = {"s_axil": In(bus), "sent": In(1), "status": In(STATUS)}
         if tables:
-            members |= {"tables": Out(bus), "busy": In(1), "hold": Out(1), "own_sizes": Out(sizes)}
+            members |= {"tables": Out(bus), "busy": In(1), "hold": Out(1)}
+            members["own_sizes"] = Out(sizes, init=preloaded)
         if interrupts:
             members["irq"] = Out(1)
         super().__init__(members)

@@ -9,7 +9,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from esrl.hw.dma.frame_fifo import FrameFifo, entry
-from esrl.hw.dma.opener import byte_stream, own_sizes
+from esrl.hw.dma.opener import byte_stream, own_sizes, sizes_after_reset
 from esrl.hw.dma.packer import Packer
 from esrl.hw.dma.packets import groupings
 from esrl.hw.dma.registers import Registers, address_bits
@@ -106,6 +106,9 @@ class DmaTop(wiring.Component):
         hold = Signal()
         busy = Signal()
         sizes = Signal(own_sizes(design, incoming))
+        held = sizes_after_reset(design, incoming)
+        if not tables:
+            m.d.comb += [sizes[number].eq(size) for number, size in enumerate(held)]
         status = Signal(STATUS)
         place(
             "unpacker",
@@ -144,7 +147,7 @@ class DmaTop(wiring.Component):
         loading = {"tables": nets.get("s_axil"), "busy": busy, "hold": hold, "own_sizes": sizes}
         place(
             "registers",
-            partial(Registers, tables, sizes.shape(), not core.encodes),
+            partial(Registers, tables, sizes.shape(), not core.encodes, preloaded=held),
             s_axil=self.s_axil,
             sent=sent,
             status=status,

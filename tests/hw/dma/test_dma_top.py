@@ -16,6 +16,9 @@ from esrl.hw.dma.packets import BAD_PACKET
 from esrl.hw.dma.top import build_dma
 from esrl.hw.protocol.interface import Error
 from esrl.model.codes.random_code import random_code
+from esrl.tb.checking.cosim import cosimulate
+from esrl.tb.checking.packets import PacketScenario
+from esrl.tb.checking.traffic import Traffic
 from esrl.tb.regression.random_design import random_design
 from esrl.tb.verify import verify_top
 
@@ -131,6 +134,37 @@ def test_a_wide_bus_feeds_an_unrolled_core_a_frame_a_cycle():
     design = Design(name="small", codes=(small,), dma_bytes=32, **settings)
     result = verify_top(build_dma(build_decoder(design)), optimise=False)
     assert (result.failures, result.cycles_per_frame, result.core_cycles) == ([], 1, 1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("tables", ["rom", "preloaded"])
+def test_codes_that_were_never_written_have_their_own_lifting_sizes(tables):
+    shape = {
+        "info_columns": 2,
+        "core_rows": 2,
+        "rows": 2,
+        "coupling_width": 0,
+        "coupling_length": 1,
+    }
+    codes = tuple(random_code(1, lifting_size=size, **shape) for size in (4, 2))
+    design = replace(DESIGN, codes=codes, programmable=True, tables=tables, dma_bytes=4)
+    top = build_dma(build_decoder(design))
+    traffic = Traffic(scenario := PacketScenario(top.architecture), 1)
+
+    def send_each_code():
+        for number in range(len(codes)):
+            assert not traffic.frame(code=number, lifting_size=0).status.error
+        scenario.settle()
+
+    send_each_code()
+    if design.loadable:
+        traffic.codes = codes[::-1]
+        traffic.load()
+        send_each_code()
+        scenario.reset()
+        traffic.codes = codes
+        send_each_code()
+    assert cosimulate(top, scenario, optimise=False).mismatches == []
 
 
 @pytest.mark.parametrize("width", [0, 2, 12, 256, -4])

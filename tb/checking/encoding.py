@@ -69,6 +69,8 @@ class EncoderOracle(Oracle):
     def sent_values(self, asked: Descriptor, beats: list[int]) -> NDArray[np.int16]:
         """The bits in the beats of a frame's answer."""
         (block, length), framing = self.block(asked), self.framing
+        if not self._sends_any(asked):
+            return np.zeros(min(framing.sent_lanes, block.lifting_size), np.int16)
         if block.irregular_bits:
             return unpack_words(beats, framing.sent_lanes, 1)[self._sent_slots(asked)]
         return framing.unpack_sent(frame_code(block, block.rows, length, 0), beats, 1).ravel()
@@ -87,6 +89,13 @@ class EncoderOracle(Oracle):
         return frame_code(
             code, asked.rows, 1, asked.lifting_size
         ), asked.length or code.coupling_length
+
+    def _sends_any(self, asked: Descriptor) -> bool:
+        """An increment of punctured bits alone still gets a packet: one beat of zeros."""
+        block, _ = self.block(asked)
+        if block.irregular_bits:
+            return bool(self._sent_mask(asked).any())
+        return bool(arriving_columns(block, asked.first_row).any())
 
     def _sent_mask(self, asked: Descriptor) -> NDArray[np.bool_]:
         block, _ = self.block(asked)
@@ -108,6 +117,8 @@ class EncoderOracle(Oracle):
             error = Error.EARLY_LAST if len(beats) < due else Error.LATE_LAST
         message = unpack_words((beats + [0] * due)[:due], framing.message_lanes, 1)[slots]
         status, code = Status(tag=asked.tag, error=error), frame_code(block, block.rows, length, 0)
+        if not self._sends_any(asked):
+            return Answer(status, [0], code)
         if block.irregular_bits:
             words = _model(block).encode(message.reshape(length, -1))
             slots = self._sent_slots(asked)
@@ -120,9 +131,7 @@ class EncoderOracle(Oracle):
         else:
             words = _model(block).encode(message.reshape(length, -1))
         columns = words.reshape(-1, code.lifting_size)[arriving_columns(code, asked.first_row)]
-        # An increment of punctured columns alone still gets a packet: one beat of zeros.
-        beats = framing.pack_sent(code, columns, 1) if len(columns) else [0]
-        return Answer(status, beats, code)
+        return Answer(status, framing.pack_sent(code, columns, 1), code)
 
     def cycle_limit(self, architecture: Architecture, answer: Answer) -> int:
         return (

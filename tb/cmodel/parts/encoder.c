@@ -23,6 +23,12 @@ static size_t answer(struct memory *memory, const struct image *image, const uin
                 (uint8_t)packet_bit(packet + DESCRIPTOR_BYTES, bytes - DESCRIPTOR_BYTES, index);
         if (encode(memory, &frame, word)) {
             count = lay_out(&frame, SENT, first_row, places, &beats[1]);
+            /* An increment of punctured bits alone is answered by one beat of zeros. */
+            if (!count) {
+                while (count < (size_t)smaller(SENT_LANES, frame.size))
+                    places[count++] = NO_BIT;
+                add_beat(&beats[1], (int)count);
+            }
             for (index = 0; index < count; index++)
                 reply_bit(reply, index, places[index] != NO_BIT && word[places[index]]);
             answered = reply_status(reply, tag | put(status_error, error));

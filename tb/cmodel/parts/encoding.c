@@ -11,8 +11,10 @@ struct solver {
     uint64_t *inverse;
 };
 
-/* The solvers of the last frame's batches and tails. */
+/* The solvers of the last frame's batches and tails. Equal tables are written once, so a `rate`
+   may belong to several codes. */
 struct memory {
+    const struct code *code;
     const struct rate *rate;
     int size;
     struct solver solvers[2];
@@ -222,12 +224,15 @@ static int encode(struct memory *memory, const struct frame *frame, uint8_t *wor
     size_t *bits = (size_t *)malloc(total * sizeof *bits);
     uint8_t *sums = (uint8_t *)malloc(total + 2 * checks);
     int position, check, at, done = bits && sums;
-    if (done && (memory->rate != frame->rate || memory->size != frame->size)) {
+    int known =
+        memory->code == frame->code && memory->rate == frame->rate && memory->size == frame->size;
+    if (done && !known) {
         forget(memory);
         done = make_solver(&memory->solvers[0], frame, 0, bits, sums)
             && (!frame->code->width
                 || make_solver(&memory->solvers[1], frame, frame->length, bits, sums));
-        memory->rate = done ? frame->rate : NULL;
+        memory->code = done ? frame->code : NULL;
+        memory->rate = frame->rate;
         memory->size = frame->size;
     }
     for (position = 0; done && position < frame->positions; position++) {

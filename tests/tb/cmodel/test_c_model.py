@@ -47,6 +47,25 @@ def test_it_encodes_as_the_python_model_does(name):
     assert encoder_faults(architecture_of(design), 1, STRICT) == []
 
 
+@pytest.mark.parametrize("lanes", [1, 8])
+def test_an_increment_of_punctured_columns_is_one_beat_however_narrow(lanes):
+    design = replace(esrl.load_design("ccsds-ar4ja-1024-r45"), stream_lanes=lanes, encoder=True)
+    assert encoder_faults(architecture_of(design), 1, STRICT) == []
+
+
+def test_codes_that_differ_only_in_their_shifts_are_each_encoded_by_their_own():
+    design = esrl.load_design("esrl-tiny-z7")
+    code = design.code
+    edges, tail_edges = code.edges.copy(), code.tail_edges.copy()
+    for each in (edges, tail_edges):
+        each["shift"] = (code.lifting_size - each["shift"]) % code.lifting_size
+    mirrored = replace(code, name="mirrored", edges=edges, tail_edges=tail_edges)
+    design = replace(
+        design, codes=(code, mirrored), rows=(code.rows,), programmable=True, encoder=True
+    )
+    assert encoder_faults(architecture_of(design), 1, STRICT) == []
+
+
 def test_a_fault_in_the_model_shows(monkeypatch):
     part = source._part
     monkeypatch.setattr(

@@ -120,7 +120,6 @@ def lean_table() -> Table:
     return header, [
         (f"Gb/s, from {' / '.join(map(_millions, pairs[0]))} million gates", *cells("gbps", ".0f")),
         ("Gb/s a million gates", *cells("gbps_per_million_gates", ".1f", bold=True)),
-        ("pJ a bit, on generic cells", *cells("pj_per_bit", ".0f")),
     ]
 
 

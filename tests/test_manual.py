@@ -51,6 +51,7 @@ def test_every_command_shown_exists_with_its_options(name):
         assert {word.split("=")[0] for word in words if word.startswith("--")} <= known, line
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["api.md", "nr.md", "extending.md", "protographs.md"])
 def test_the_python_examples_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -64,6 +65,7 @@ def test_the_extension_page_quotes_the_whole_of_offset_min_sum():
     assert inspect.getsource(RULES["offset-min-sum"]) in blocks("extending.md", "text")
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs_as_written(tmp_path):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     done = subprocess.run(

@@ -75,6 +75,7 @@ def circles():
     return sorted(members for members in groups if len(members) > 1)
 
 
+@pytest.mark.slow
 def test_no_folders_import_each_other():
     assert circles() == []
 
@@ -108,6 +109,7 @@ def test_help_answers_without_the_heavy_libraries():
     assert not loaded & {"numba", "amaranth", "numpy", "matplotlib"}
 
 
+@pytest.mark.slow
 def test_the_wheel_holds_every_source_and_data_file(tmp_path):
     source = tmp_path / "source"
     for folder in TOPS:

@@ -45,6 +45,7 @@ def run(core, folder, *flags, more=""):
     return re.search("(PASS|FAIL).*", log)[0], Counter(map(" ".join, events))
 
 
+@pytest.mark.slow
 def test_gating_spares_every_memory_and_register_and_costs_no_cycle(icarus, cores):
     gated, plain, folder = cores
     (verdict, before), (same, after) = run(plain, folder), run(gated, folder)
@@ -60,6 +61,7 @@ def test_gating_spares_every_memory_and_register_and_costs_no_cycle(icarus, core
     assert plain.clock_gate is None and "hold tick" not in before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("latch", "verdict"), [("if (!clk) held = enable", "PASS"), ("held = 1", "FAIL")]
 )

@@ -16,6 +16,8 @@ from esrl.hw.rtl.library import Library
 from esrl.hw.tools.yosys import run_yosys
 from esrl.model.codes.random_code import random_code
 
+pytestmark = pytest.mark.slow
+
 EXAMPLE = runpy.run_path(str(Path(__file__).parents[2] / "examples/amaranth/loopback.py"))
 CODE = random_code(1, lifting_size=3, info_columns=2, coupling_width=0, coupling_length=1)
 DESIGN = Design(name="small", codes=(CODE,), iterations=1, stream_lanes=2)

@@ -101,6 +101,7 @@ VALUES = st.one_of(
 )
 
 
+@pytest.mark.slow
 @given(settings=st.dictionaries(st.sampled_from([*KEYS]), VALUES, max_size=4), junk=st.binary())
 def test_no_file_gives_anything_but_a_design_or_a_clear_error(tmp_path_factory, settings, junk):
     path = tmp_path_factory.mktemp("fuzz") / "my.toml"

@@ -47,6 +47,7 @@ def test_each_way_of_asking_is_seen(source):
     assert len(questions(source)) == 1
 
 
+@pytest.mark.slow
 def test_no_file_outside_an_architectures_folder_asks_which_one_it_has():
     own = [ROOT / "hw" / name for name in ARCHITECTURES]
     found = {

@@ -13,6 +13,7 @@ def last_figure(pattern, log):
     return float(re.findall(pattern, log)[-1])
 
 
+@pytest.mark.slow
 def test_area_and_registers_are_what_yosys_counts_in_the_delivered_netlist(asic, tmp_path):
     asic.write_netlist(tmp_path / "f.v")
     (tmp_path / "count.ys").write_text(
@@ -34,6 +35,7 @@ def test_memory_bits_are_what_yosys_finds_in_the_verilog(small_core, asic, tmp_p
     assert asic.figures["memory_bits"] == bits
 
 
+@pytest.mark.slow
 def test_the_sum_over_modules_is_within_a_tenth_of_a_flat_synthesis(small_core, asic):
     flat, key = synthesise(small_core, flat=True).figures, "logic_gate_equivalents"
     assert asic.figures[key] == pytest.approx(flat[key], rel=0.1)

@@ -16,6 +16,7 @@ def write(core, folder):
         (folder / name).write_text(text)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("target", "result", "register"),
     [("asic", "v", "DFF_X1"), ("xilinx", "v", "FDRE"), ("ecp5", "json", "TRELLIS_FF")],
@@ -28,6 +29,7 @@ def test_each_script_runs_in_the_systems_yosys(
     assert (tmp_path / f"esrl_decoder_{target}.{result}").read_text().count(register) > 500
 
 
+@pytest.mark.slow
 def test_the_asic_script_gives_the_area_and_clock_of_esrl_synth(small_core, asic, tool, tmp_path):
     write(small_core, tmp_path)
     log = run_yosys(tmp_path / "esrl_decoder_asic.ys")
@@ -53,6 +55,7 @@ def test_the_asic_script_is_given_only_the_cells_that_esrl_synth_may_use(small_c
     assert not any(re.search("BUF_X|MUX2_X", text) for text in files.values())
 
 
+@pytest.mark.slow
 def test_on_xilinx_memories_map_to_ram_and_the_script_takes_as_many_luts(small_core, tmp_path):
     result = synthesise(small_core, "xilinx").to_json()
     blocks = {block["name"]: block for block in result["blocks"]}

@@ -60,6 +60,7 @@ def core():
     return build_decoder(load_design("tiny-window"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("corner", CORNERS)
 def test_the_verilog_equals_the_model(core, corner):
     scenario = Scenario(core.architecture)
@@ -69,6 +70,7 @@ def test_the_verilog_equals_the_model(core, corner):
     assert not any(frame.answer.status.error for frame in scenario.frames)
 
 
+@pytest.mark.slow
 def test_a_shorter_frame_may_follow_a_longer_one_at_once():
     """Bank 1 turns from a batch to a tail, whose column 1 is written 10 cycles into a pass. The
     frame before writes its own column 1 there a cycle later still."""
@@ -95,6 +97,7 @@ def test_tables_are_reloaded_though_a_rate_that_is_not_built_has_another_scale()
     assert [frame.answer.status.error for frame in scenario.frames] == [0] * 6
 
 
+@pytest.mark.slow
 def test_a_failed_check_waits_for_the_writes_of_a_long_last_layer(edited):
     """A short first layer fails while the iteration before it is still being written."""
     code = load_code("nr-bg1-z2").pruned(5)

@@ -24,6 +24,7 @@ from esrl.tb.checking.scenario import Scenario
 from esrl.tb.verify import verify_top
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("width", "size", "lanes"), [(0, 8, 3), (1, 7, 7), (2, 12, 4)])
 def test_the_verilog_equals_the_model(width, size, lanes):
     code = random_code(width, coupling_width=width, lifting_size=size)
@@ -34,6 +35,7 @@ def test_the_verilog_equals_the_model(width, size, lanes):
         assert result.cycles_per_frame == encoder_cycles(design, code.pruned(3))
 
 
+@pytest.mark.slow
 def test_a_wrong_shift_is_found():
     code = random_code(1)
     edges = code.edges.copy()
@@ -45,6 +47,7 @@ def test_a_wrong_shift_is_found():
     assert "differs from the model" in failures[0].what
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["nr-bg2-z3", "wimax-576-r34b"])
 def test_a_dual_diagonal_is_encoded(name):
     design = Design(name="standard", codes=(load_code(name),), encoder=True)
@@ -137,6 +140,7 @@ def test_the_verilog_sends_words_that_satisfy_the_public_matrices(shared):
         assert not (matrix @ word % 2).any()
 
 
+@pytest.mark.slow
 def test_a_harq_exchange_runs_from_encoder_verilog_through_noise_to_decoder_verilog():
     """Process 0 fails at rate 0.87 and gets two increments, while process 1 does the same."""
     code, size = load_code("esrl-z39"), 39

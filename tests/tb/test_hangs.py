@@ -52,6 +52,7 @@ def scenario_of(core, bus_models, first):
     return scenario
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bus_models", [False, True])
 @pytest.mark.parametrize(
     ("first", "report"),
@@ -70,6 +71,7 @@ def test_a_core_that_stops_answering_is_one_hang(core, bus_models, first, report
     assert re.fullmatch(report, str(mismatch))
 
 
+@pytest.mark.slow
 def test_a_simulator_that_stops_advancing_is_ended(core, monkeypatch):
     monkeypatch.setattr("esrl.tb.simulation.simulator.PATIENCE", 2)
     with pytest.raises(EsrlError, match="The simulation hangs: it has not advanced for 2 s"):

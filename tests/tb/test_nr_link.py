@@ -55,6 +55,7 @@ def noisy(coded, sigma, rng):
     return 2 * rng.normal(1 - 2.0 * coded, sigma) / sigma**2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("side", ["sender", "receiver"])
 def test_random_and_faulty_blocks_equal_the_model(small, side):
     result = verify_top(getattr(small, side), seed=3)
@@ -63,12 +64,14 @@ def test_random_and_faulty_blocks_equal_the_model(small, side):
     assert side == "sender" or 10 < result.crc_passed < result.blocks - 50
 
 
+@pytest.mark.slow
 def test_a_wrong_answer_is_found(small, monkeypatch):
     monkeypatch.setattr(soft_bits, "SOFT_MAX", 126)
     failures = verify_top(small.receiver, frames=10).failures
     assert "of the soft bits differs from the model" in failures[0].what
 
 
+@pytest.mark.slow
 def test_the_sender_reproduces_the_sixty_public_transport_blocks(whole, transport_blocks):
     sent = whole.send([block[:3] for block in transport_blocks])
     assert len(sent) == 60
@@ -107,6 +110,7 @@ def test_a_block_is_decoded_only_after_versions_0_2_3_and_1(
     assert np.array_equal(results[-1].bits, bits)
 
 
+@pytest.mark.slow
 def test_knowing_nothing_is_not_acknowledged_but_a_block_of_zeros_is(small):
     form, sent, rng = TransportFormat(64, 0.5), Transmission(200), np.random.default_rng(0)
     parity_only = Transmission(40, 2)
@@ -120,6 +124,7 @@ def test_knowing_nothing_is_not_acknowledged_but_a_block_of_zeros_is(small):
     assert not results[0].bits.any() and not results[2].bits.any()
 
 
+@pytest.mark.slow
 @full_size
 def test_the_receiver_equals_the_model_on_the_public_blocks_under_noise(whole, transport_blocks):
     rng = np.random.default_rng(0)
@@ -134,6 +139,7 @@ def test_the_receiver_equals_the_model_on_the_public_blocks_under_noise(whole, t
     assert passed >= by_model > 30
 
 
+@pytest.mark.slow
 @full_size
 @pytest.mark.parametrize("side", ["sender", "receiver"])
 def test_the_stored_resources_are_what_yosys_gives_today(whole, side):
@@ -143,6 +149,7 @@ def test_the_stored_resources_are_what_yosys_gives_today(whole, side):
         assert stored[part] == pytest.approx(counts, rel=0.03), json.dumps(measured)
 
 
+@pytest.mark.slow
 def test_only_the_preset_has_stored_resources(whole, small):
     sheet = nr_link.link_files(whole.sender)["esrl_nr_sender.md"]
     assert re.search(r"\| Sender \| [\d,]{5,} \|", sheet)
@@ -151,6 +158,7 @@ def test_only_the_preset_has_stored_resources(whole, small):
     assert nr_link.hardware_key(narrower) != nr_link.hardware_key(whole.design)
 
 
+@pytest.mark.slow
 def test_the_preset_keeps_nine_tenths_of_the_speed_of_nr(whole):
     code = nr_code(1, 384)
     bare = architecture_of(replace(whole.design, nr_link=False, stream_lanes=None))
@@ -159,6 +167,7 @@ def test_the_preset_keeps_nine_tenths_of_the_speed_of_nr(whole):
         assert bare.frame_cycles(code.pruned(4)) > 0.9 * block_cycles(core, full_block(code, 4, 8))
 
 
+@pytest.mark.slow
 def test_the_commands_run_through_the_verilog(esrl, small, small_file, tmp_path, monkeypatch):
     for side in ("sender", "receiver"):
         monkeypatch.setattr(SimulatedLink, side, getattr(small, side))
@@ -179,6 +188,7 @@ def test_the_commands_run_through_the_verilog(esrl, small, small_file, tmp_path,
         assert message in esrl("nr", "encode", bits, coded, *options, *more)[2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("side", ["sender", "receiver"])
 def test_the_delivered_files_pass_lint_and_their_bench(small, side, icarus, tmp_path):
     core = getattr(small, side)
@@ -202,6 +212,7 @@ def test_the_delivered_files_pass_lint_and_their_bench(small, side, icarus, tmp_
 ROMS = {"rows": None, "tables": "rom"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "message"),
     [

@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pytest
 
 from esrl.designs.catalog import load_design
 from esrl.hw.assembly.building import build_decoder
@@ -25,6 +26,7 @@ def public_frames(shared, graph):
     }
 
 
+@pytest.mark.slow
 def test_one_build_of_nr_decodes_every_base_graph_and_lifting_size(shared):
     """One codeword of each of the 102 pairs, and all ten of base graph 1 at Z = 384."""
     core = build_decoder(load_design("nr"))
@@ -57,6 +59,7 @@ def test_one_build_of_nr_decodes_every_base_graph_and_lifting_size(shared):
         np.testing.assert_array_equal(decided.ravel(), message)
 
 
+@pytest.mark.slow
 def test_one_build_alternates_coupled_frames_and_5g_nr_blocks_side_by_side():
     codes = random_code(2, lifting_size=9, coupling_length=2), nr_code(2, 8)
     core = build_decoder(Design(name="dual", codes=codes, rows=(4, 5), programmable=True))

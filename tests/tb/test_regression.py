@@ -3,12 +3,15 @@
 import json
 from xml.etree import ElementTree
 
+import pytest
+
 from esrl.tb.formal.equivalence import is_equivalent
 from esrl.tb.regression import run as regression
 from esrl.tb.regression.exercise import random_exercise
 from esrl.tb.regression.mutants import draw_mutants, mutated
 
 
+@pytest.mark.slow
 def test_random_designs_pass_and_report_their_coverage(esrl, tmp_path):
     options = "--designs", 4, "--frames", 60, "--coverage", 1, "--workers", 1, "--json"
     status, out, _ = esrl("regress", *options, "--junit", tmp_path / "r.xml")
@@ -20,6 +23,7 @@ def test_random_designs_pass_and_report_their_coverage(esrl, tmp_path):
     assert len(ElementTree.parse(tmp_path / "r.xml").findall(".//testcase")) == 4
 
 
+@pytest.mark.slow
 def test_a_failure_reaches_the_junit_file_with_its_replay(esrl, edited, monkeypatch, tmp_path):
     build = regression.build_decoder
     monkeypatch.setattr(
@@ -31,6 +35,7 @@ def test_a_failure_reaches_the_junit_file_with_its_replay(esrl, edited, monkeypa
     assert "Replay:" in ElementTree.parse(tmp_path / "r.xml").find(".//failure").text
 
 
+@pytest.mark.slow
 def test_mutants_are_caught(esrl):
     # Mutant 1 only makes a counter pass through other values, and so changes no result.
     real_faults = "--only", 0, "--only", 2, "--only", 3
@@ -40,6 +45,7 @@ def test_mutants_are_caught(esrl):
     assert all(verdict["by"] for verdict in result["verdicts"])
 
 
+@pytest.mark.slow
 def test_only_a_harmless_change_counts_as_equivalent(tiny, edited):
     for module in ("esrl_lane", "esrl_unloader"):
         swapped = edited(tiny, module, r"= (\S+) & (\S+);", r"= ~(~\2 | ~\1);")
@@ -57,6 +63,7 @@ def test_a_change_that_no_output_sees_is_equivalent(tiny, edited):
         assert is_equivalent(tiny, changed, "esrl_lane") is harmless
 
 
+@pytest.mark.slow
 def test_a_fault_that_only_an_fpga_has_shows_without_the_clock_gates(tiny, edited):
     faulty = edited(tiny, "esrl_lane", r"keep\[0\] \| gated", "keep[0] & gated")
     exercise = random_exercise(tiny.architecture, 0, 4, bus_models=False)
@@ -64,6 +71,7 @@ def test_a_fault_that_only_an_fpga_has_shows_without_the_clock_gates(tiny, edite
     assert exercise.play(faulty.without_clock_gates()).mismatches
 
 
+@pytest.mark.slow
 def test_a_clock_that_runs_in_an_idle_core_is_a_mismatch(tiny, edited):
     pattern = r"(banks_0_clocks_extrinsic <=) (?!1'b0)"
     faulty = edited(tiny, "esrl_dispatcher", pattern, r"\1 banks_0_clocks_extrinsic | ")

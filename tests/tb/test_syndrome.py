@@ -31,6 +31,7 @@ def test_the_bit_is_number_70():
     assert Descriptor(syndrome=1).pack() == 1 << 70
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", DESIGNS)
 def test_satisfied_is_set_exactly_for_a_codeword(name):
     design = DESIGNS[name]
@@ -65,6 +66,7 @@ def test_a_core_that_cannot_run_passes_says_why(changes, cause):
         replace(esrl.Design(name="a", codes=(SEQUENCED,)), **changes)
 
 
+@pytest.mark.slow
 def test_a_programmable_core_without_passes_refuses_an_image_that_has_them():
     core = esrl.build_decoder(replace(DESIGNS["fixed"], programmable=True))
     with pytest.raises(esrl.EsrlError, match=r"needs \d+ passes"):

@@ -117,6 +117,7 @@ async def a_silent_core_fails(dut):
     await with_a_port_stuck_at_0(dut, dut.m_axis_tvalid)
 
 
+@pytest.mark.slow
 def test_the_cocotb_tests_above_pass(icarus, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(Path(__file__).parent)
     core, runner = esrl.build_decoder(DESIGN), get_runner("icarus")
@@ -125,6 +126,7 @@ def test_the_cocotb_tests_above_pass(icarus, tmp_path, monkeypatch):
     assert get_results(runner.test("test_user_bench", core.top)) == (6, 0)
 
 
+@pytest.mark.slow
 def test_the_example_passes_under_plain_pytest_on_both_simulators(icarus, tmp_path):
     example = Path(__file__).parents[2] / "examples" / "receiver"
     command = [sys.executable, "-m", "pytest", "-p", "no:cacheprovider", "--basetemp", tmp_path]

@@ -15,6 +15,8 @@ from esrl.tb.checking.scenario import Scenario
 from esrl.tb.checking.traffic import Traffic
 from esrl.tb.verify import verify
 
+pytestmark = pytest.mark.slow
+
 
 def design(width, size, length, **settings):
     code = random_code(length, coupling_width=width, lifting_size=size, coupling_length=length)

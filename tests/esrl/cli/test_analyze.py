@@ -20,6 +20,7 @@ def test_json_describes_a_users_matrix(esrl, shared):
     assert sorted(result["layer_order"]) == list(range(result["rows"]))
 
 
+@pytest.mark.slow
 def test_a_pruned_family_lists_its_rates_and_is_judged_whole(esrl, no_sets):
     result = json.loads(esrl("analyze", "esrl-reliable-z390", "--rows", 5, "--json")[1])
     assert [rate["rows"] for rate in result["rates"]] == [4, 5]
@@ -27,6 +28,7 @@ def test_a_pruned_family_lists_its_rates_and_is_judged_whole(esrl, no_sets):
     assert result["rule_violations"] == result["unrecoverable_columns"] == []
 
 
+@pytest.mark.slow
 def test_text_and_pictures_keep_the_name_as_text(esrl, tmp_path):
     name = r"_$\bad{0}$ [red]"
     write_profile(replace(random_code(1), name=name), tmp_path / "code.json")

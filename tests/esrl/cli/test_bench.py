@@ -33,6 +33,7 @@ def test_a_small_block_code_leaves_out_the_ratios_it_cannot_have(esrl, monkeypat
     assert "the Verilog is not timed" in err and "co-simulation" not in out
 
 
+@pytest.mark.slow
 def test_co_simulation_is_timed_beside_another_install(esrl, monkeypatch):
     monkeypatch.setattr("esrl.tb.speed._MOST_FRAMES", 20)
     status, out, _ = esrl("bench", "--only=verilog", "--beside", sys.executable, "--json")

@@ -47,6 +47,7 @@ def test_the_options_are_those_of_the_library():
     assert {"run", "verify", "simulate", "encode", "decode", "explore", "bench"} < COMMANDS.keys()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", COMMANDS)
 def test_no_command_ignores_an_option(esrl, name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -118,6 +119,7 @@ def test_a_command_to_replay_keeps_them():
     assert quoted(source) == "'my code.txt' --lifting-size=11 --puncture=0:11,-11:"
 
 
+@pytest.mark.slow
 def test_a_core_leaves_out_whole_columns(esrl):
     options = "--puncture 55:66 --shorten 11 --frames 4 --json"
     status, out, _ = esrl("verify", INPUTS / "base.qc", *options.split())

@@ -40,6 +40,7 @@ def test_a_design_brings_its_rate_arithmetic_and_iterations(esrl):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "length"), [("tiny", None), ("tiny-window", 5)])
 def test_the_verilog_decodes_a_users_frames_as_the_model_does(esrl, name, length):
     code = load_design(name).code
@@ -61,6 +62,7 @@ def test_the_verilog_encodes_a_users_frames(esrl):
     np.testing.assert_array_equal(np.loadtxt("out.csv", delimiter=","), sent)
 
 
+@pytest.mark.slow
 def test_a_core_that_differs_from_the_model_gives_no_file(esrl, monkeypatch):
     from esrl.tb.checking import oracle
 

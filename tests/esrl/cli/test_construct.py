@@ -10,6 +10,7 @@ from esrl.model.encoding.encoder import Encoder
 SMALL = ("--core-columns", 8, "--rows", 6, "--coupling-length", 4, "--effort", 0.02)
 
 
+@pytest.mark.slow
 def test_a_family_is_written_with_the_specification_that_rebuilds_it(esrl, tmp_path):
     sizes = ("--lifting-size", 3, "--lifting-size", 64, "--coupling-width", 2)
     status, out, err = esrl("construct", *SMALL, *sizes, "--out", tmp_path / "a.json", "--json")
@@ -29,6 +30,7 @@ def test_a_family_is_written_with_the_specification_that_rebuilds_it(esrl, tmp_p
     assert load_code(again).fingerprint == code.fingerprint
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_resumes_and_other_settings_are_refused(esrl, tmp_path, monkeypatch):
     def interrupt(*arguments, **options):
         raise KeyboardInterrupt

@@ -32,6 +32,7 @@ class Tags(HTMLParser):
         self.found.append((tag, dict(attributes)))
 
 
+@pytest.mark.slow
 def test_run_writes_verilog_and_a_page_in_which_names_stay_text(esrl, tmp_path, monkeypatch):
     folder = tmp_path / "dossier d'été"
     folder.mkdir()
@@ -56,6 +57,7 @@ def test_run_writes_verilog_and_a_page_in_which_names_stay_text(esrl, tmp_path, 
         assert file.name == "summary.json" or "<script>" not in file.read_text()
 
 
+@pytest.mark.slow
 def test_a_planted_fault_is_named_and_replays_with_a_waveform(esrl, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("d.toml").write_text("code = 'esrl-tiny-z7'\nrows = 4\nlength = 1\n")
@@ -70,6 +72,7 @@ def test_a_planted_fault_is_named_and_replays_with_a_waveform(esrl, tmp_path, mo
     assert status == 1 and place[0] in again and "$var" in Path("wave.vcd").read_text()
 
 
+@pytest.mark.slow
 def test_a_campaigns_failing_frames_replay_in_the_verilog(esrl, tmp_path):
     result = tmp_path / "r.json"
     esrl("simulate", "esrl-tiny-z7", "--rows", 5, "--ebn0", 1, "--errors", 6, "--out", result)
@@ -112,6 +115,7 @@ def test_a_missing_compiler_is_named_before_any_work(esrl, monkeypatch, tmp_path
     assert esrl("doctor")[0] == 1
 
 
+@pytest.mark.slow
 def test_a_full_disk_leaves_the_last_good_output(esrl, tmp_path):
     """A limit on file sizes makes writes fail as a full disk does."""
     out = tmp_path / "out"
@@ -133,6 +137,7 @@ def working_in(folder):
     return [link for link in links if link.is_relative_to(folder)]
 
 
+@pytest.mark.slow
 def test_ctrl_c_in_a_build_leaves_no_process_and_no_cache_entry(tmp_path):
     cache = tmp_path / "cache"
     process = subprocess.Popen(

@@ -64,6 +64,7 @@ def test_a_target_out_of_reach_is_not_guessed(esrl):
     assert status == 0 and "not reached" in out
 
 
+@pytest.mark.slow
 def test_a_killed_run_ends_with_the_undisturbed_counts(esrl, tmp_path):
     path = tmp_path / "run.json"
     run = ("simulate", *SMALL, "--ebn0", "2,4.5", "--frames", 400_000, "--errors", 3000)

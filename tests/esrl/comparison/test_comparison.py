@@ -82,6 +82,7 @@ def test_the_plan_is_chosen_by_its_errors_and_not_by_its_promise():
             assert plans.best_measured(Link(good), codes, 0.1, workers) is good
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("modulation", ["bpsk", "64qam"])
 def test_tuning_gains_within_the_work_of_plain_iterations(esrl, modulation):
     common = *CODES, "--modulation", modulation, "--workers", 1
@@ -111,6 +112,7 @@ def test_two_hundred_iterations_are_tuned_too_and_each_point_has_its_curve():
     assert not list(Path().iterdir())
 
 
+@pytest.mark.slow
 def test_the_page_and_the_table_keep_a_name_as_text(esrl):
     name = "=<b>$x$"
     write_profile(replace(load_code(CODES[0]), name=name), Path("mine.json"))
@@ -124,6 +126,7 @@ def test_the_page_and_the_table_keep_a_name_as_text(esrl):
     assert rows[0]["code"] == f"'{name}"
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_ends_as_one_on_a_cluster_does(esrl, monkeypatch, tmp_path):
     distributed = pytest.importorskip("distributed")
     arguments, save, saves = (*CODES, *QUICK, "--iterations", 2), ResultStore.save, []
@@ -154,6 +157,7 @@ def test_an_interrupted_run_ends_as_one_on_a_cluster_does(esrl, monkeypatch, tmp
         assert points_of(esrl, *arguments, *there) == resumed
 
 
+@pytest.mark.slow
 def test_a_code_that_never_reaches_the_target_has_no_figure(esrl):
     blind = replace(load_code(CODES[1]).pruned(4), name="blind", punctured=(0, 1, 2))
     write_profile(blind, Path("blind.json"))
@@ -162,6 +166,7 @@ def test_a_code_that_never_reaches_the_target_has_no_figure(esrl):
     assert lost["ebn0_db"] is None and found["ebn0_db"] and found["gap_db"] is None
 
 
+@pytest.mark.slow
 def test_hardware_adds_the_figures_of_a_core_for_each_point(esrl):
     code = replace(load_code("esrl-tiny-z7").pruned(4), core_rows=None)
     for name in ("a", "b"):

@@ -88,6 +88,7 @@ def lint(folder, top):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "top"), TOPS)
 @pytest.mark.parametrize("flag", ["-DESRL_STRICT_RAM", "-DESRL_FPGA"])
 def test_the_plain_bench_passes_on_icarus_with_no_unknown_output(
@@ -114,6 +115,7 @@ def fusesoc(folder, target, top):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "top"), [TOPS[1], TOPS[3]])
 def test_both_fusesoc_targets_pass_and_a_fault_fails_them(icarus, delivered, tmp_path, name, top):
     folder = shutil.copytree(delivered[name][1], tmp_path / "core")
@@ -157,6 +159,7 @@ def test_a_fusesoc_project_for_an_fpga_defines_esrl_fpga(
     assert scripts and any("ESRL_FPGA" in path.read_text() for path in scripts) is defined
 
 
+@pytest.mark.slow
 def test_a_core_for_an_fpga_has_no_latch_though_nothing_is_defined(delivered, tmp_path):
     deliver(delivered["single"][0].for_fpga(), tmp_path)
     (tmp_path / "check.ys").write_text(
@@ -166,6 +169,7 @@ def test_a_core_for_an_fpga_has_no_latch_though_nothing_is_defined(delivered, tm
     run_yosys(tmp_path / "check.ys")
 
 
+@pytest.mark.slow
 def test_a_dma_sheet_gives_the_length_register_for_the_longest_frame(delivered):
     core, folder = delivered["window"]
     longest = CODE.with_length(core.design.longest)
@@ -175,11 +179,13 @@ def test_a_dma_sheet_gives_the_length_register_for_the_longest_frame(delivered):
     assert "at least 15 bits.\n**Its default of 14 bits is too small" in length_register(4, 16384)
 
 
+@pytest.mark.slow
 def test_the_plain_bench_fails_on_a_fault(icarus, tiny, edited, tmp_path):
     deliver(edited(tiny, "esrl_lane", r" \+ ", " - "), tmp_path)
     assert plain_bench(tmp_path, "esrl_decoder").startswith("FAIL: m_axis_t")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "top"), TOPS)
 def test_the_verilog_is_lint_clean_with_no_latch_but_the_gates_and_no_initial_value(
     delivered, name, top
@@ -195,16 +201,19 @@ def test_the_verilog_is_lint_clean_with_no_latch_but_the_gates_and_no_initial_va
     run_yosys(script)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_random_designs_are_lint_clean(tmp_path, seed):
     deliver(build_decoder(random_design(seed)), tmp_path)
     assert lint(tmp_path, "esrl_decoder") == []
 
 
+@pytest.mark.slow
 def test_cores_with_different_prefixes_share_no_module(delivered):
     assert not delivered["fixed"][0].modules.keys() & delivered["window"][0].modules.keys()
 
 
+@pytest.mark.slow
 def test_the_c_driver_packs_descriptors_and_loads_the_image_with_no_refused_write(delivered):
     core, folder = delivered["window"]
     (folder / "main.cpp").write_text(f"""
@@ -244,6 +253,7 @@ int main() {{
     assert writes == [line for line in image if not line.startswith("//")]
 
 
+@pytest.mark.slow
 def test_an_image_that_does_not_fit_says_what_it_needs(delivered, tmp_path):
     larger = Design(name="large", codes=(random_code(1, lifting_size=6),))
     with pytest.raises(EsrlError, match="needs 6 lanes, and c has 5"):
@@ -251,6 +261,7 @@ def test_an_image_that_does_not_fit_says_what_it_needs(delivered, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_an_edited_file_is_kept_beside_its_replacement(delivered, tmp_path):
     core, file = delivered["single"][0], tmp_path / "esrl_decoder_memories.v"
     assert not [path for path in deliver(core, tmp_path) if path.suffix == ".bak"]
@@ -261,6 +272,7 @@ def test_an_edited_file_is_kept_beside_its_replacement(delivered, tmp_path):
     assert "module" in file.read_text()
 
 
+@pytest.mark.slow
 def test_a_users_memory_takes_the_place_of_ours_in_verification(delivered, tmp_path):
     core, folder = delivered["single"][0], tmp_path / "my core"
     deliver(core, folder)
@@ -278,6 +290,7 @@ def test_a_users_memory_takes_the_place_of_ours_in_verification(delivered, tmp_p
             with_verilog(core, folder)
 
 
+@pytest.mark.slow
 def test_a_second_delivery_clears_its_own_stale_files_and_keeps_the_users(delivered, tmp_path):
     core = delivered["fixed"][0]
     deliver(core, tmp_path)
@@ -286,6 +299,7 @@ def test_a_second_delivery_clears_its_own_stale_files_and_keeps_the_users(delive
     assert [path.name for path in tmp_path.rglob("esrl_encoder*")] == ["esrl_encoder.md"]
 
 
+@pytest.mark.slow
 def test_each_rom_has_an_image_with_the_words_of_its_verilog(delivered):
     core, folder = delivered["fixed"]
     roms = [memory.module for memory in core.memories if memory.kind == "rom"]

@@ -45,6 +45,7 @@ def test_the_dpi_bench_passes_and_sees_a_planted_fault(delivered):
     assert spoilt.returncode != 0 and "FAIL" in spoilt.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("top", "headers"),
     [

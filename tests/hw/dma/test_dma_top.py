@@ -108,6 +108,7 @@ def exchanged(icarus, tmp_path_factory):
     return libraries, pickle.loads((folder / "replies.pickle").read_bytes())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", WIDTHS)
 @pytest.mark.parametrize("role", ROLES)
 def test_sound_packets_equal_the_model_between_faulty_ones_and_a_reset(exchanged, role, width):
@@ -123,11 +124,13 @@ def test_sound_packets_equal_the_model_between_faulty_ones_and_a_reset(exchanged
     assert [len(reply) for reply in replies[4:8:2]] == [4, 4]
 
 
+@pytest.mark.slow
 def test_the_c_code_packs_no_field_that_is_too_large(exchanged):
     library, values = exchanged[0]["decoder"], frames("decoder")[0][0]
     assert library.pack(255, values)[0] == 255 and library.pack(256, values) == b""
 
 
+@pytest.mark.slow
 def test_a_wide_bus_feeds_an_unrolled_core_a_frame_a_cycle():
     small = random_code(1, lifting_size=2, info_columns=2, coupling_width=0, coupling_length=1)
     settings = {"architecture": "unrolled", "rows": (small.min_rows,), "iterations": 1}
@@ -178,6 +181,7 @@ def test_some_random_designs_have_a_dma_top():
     assert 0 < sum(map(bool, widths)) < 4
 
 
+@pytest.mark.slow
 def test_a_narrow_bus_is_never_timed_as_faster_than_its_bytes_allow():
     code = random_code(1, lifting_size=5, info_columns=3, coupling_width=1, coupling_length=3)
     settings = {"architecture": "unrolled", "rows": (code.min_rows,), "iterations": 1}

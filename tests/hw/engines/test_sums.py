@@ -85,6 +85,7 @@ def test_a_core_loads_only_the_structure_that_it_was_built_for():
         image(replace(CHAIN, accumulator=False), CHAIN)
 
 
+@pytest.mark.slow
 def test_a_design_finds_the_structure_of_a_users_matrix(shared):
     design = esrl.load_design(shared / "standards" / "DVB-S2_64800x32400.alist.gz")
     assert np.array_equal(design.code.edges, esrl.load_code("dvbs2-64800-r12").edges)

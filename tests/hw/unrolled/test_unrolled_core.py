@@ -22,17 +22,20 @@ def core():
     return build_decoder(replace(design, rows=(4, 5), iterations=2, layer_stages=3))
 
 
+@pytest.mark.slow
 def test_decoder_and_encoder_equal_the_model_at_a_batch_a_cycle(core):
     result = verify(core, encoder=build_encoder(core.design), optimise=False)
     assert result.failures == [] and result.rows == [4, 5] and result.posteriors_compared
     assert result.throughput.cycles_per_frame == result.encoder.cycles_per_frame == 3 + 1
 
 
+@pytest.mark.slow
 def test_the_handshakes_are_proven(core):
     proofs = list(prove_handshakes(core))
     assert [proof.counterexample for proof in proofs] == ["", ""]
 
 
+@pytest.mark.slow
 def test_the_regression_draws_every_coupling_width(esrl):
     drawn = [design for design in map(random_design, range(18)) if design.unrolled]
     assert [design.coupling_width for design in drawn] == [0, 1, 2]

@@ -47,6 +47,7 @@ def test_the_search_finds_most_of_the_published_absorbing_sets_of_10gbase_t(shar
     assert 11_168 <= counts(find_weaknesses(code, most_bits=8).absorbing_sets)[8, 8] <= 14_272
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "weight"), [("wimax-576-r12", 13), ("ccsds-tc-128", 14)])
 def test_the_lightest_word_of_a_standard_code_is_a_codeword(name, weight):
     code = esrl.load_code(name)

@@ -57,6 +57,7 @@ def test_the_circulant_form_of_a_shortened_code_sends_the_same_words(name, optio
     assert np.array_equal(esrl.Decoder(form).decode_llrs(1.0 - 2 * sent).bits, words)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ccsds-tc-128", "ccsds-c2-8160-7136", "dvbs2-64800-r14"])
 def test_a_profile_keeps_a_compound_code(tmp_path, name):
     code = esrl.load_code(name).circulant_form

@@ -90,6 +90,7 @@ def test_the_first_draft_of_any_size_keeps_the_rules():
         assert is_allowed(first_draft(spec, [spec.rows], rng), shape), spec
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "info", "rate", "punctured"),
     [

@@ -39,6 +39,7 @@ def family():
     return design()
 
 
+@pytest.mark.slow
 def test_the_family_keeps_rules_and_budgets_and_plans_every_rate(family):
     assert rule_violations(family) == []
     assert len(family.edges) <= SPEC.edge_budget
@@ -47,6 +48,7 @@ def test_the_family_keeps_rules_and_budgets_and_plans_every_rate(family):
     assert {scale for plan in family.plans.values() for scale in plan.scales} <= set(SPEC.scales)
 
 
+@pytest.mark.slow
 def test_it_decodes_better_than_the_matrix_it_started_from(family):
     rng = np.random.default_rng(0)
     start = with_random_spread(first_draft(SPEC, [9], rng), 1, rng)
@@ -58,6 +60,7 @@ def test_it_decodes_better_than_the_matrix_it_started_from(family):
     assert after.sum() < 0.7 * before.sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stage", ["protomatrix", "edge spreading", "layer orders and scales"])
 def test_a_stopped_run_resumes_to_the_same_family_on_more_workers(family, stage, tmp_path):
     def stop(name, fraction):
@@ -70,6 +73,7 @@ def test_a_stopped_run_resumes_to_the_same_family_on_more_workers(family, stage,
     assert design(path=tmp_path / "saved.json", workers=3).fingerprint == family.fingerprint
 
 
+@pytest.mark.slow
 def test_a_cycle_limit_is_met_and_binds():
     core = replace(SPEC, rows=4, columns=10, effort=0.5)
     loose, tight = (

@@ -81,6 +81,7 @@ def test_any_walk_through_the_candidates_keeps_the_rules_and_budgets(seed):
     assert (spread >= 0).sum() <= spec.edge_budget
 
 
+@pytest.mark.slow
 def test_the_result_depends_on_the_seed_but_not_on_workers_or_interruptions(tmp_path):
     def interrupt(stage, fraction):
         if stage == "adding rows" and fraction > 0.5:
@@ -101,6 +102,7 @@ def test_more_effort_lowers_the_threshold():
     assert longer < brief
 
 
+@pytest.mark.slow
 def test_the_reliable_family_keeps_its_specification_and_beats_5g_at_most_rates():
     code, spec = load_code("esrl-reliable-z390"), load_specification("esrl-reliable-z390")
     assert rule_violations(code) == []

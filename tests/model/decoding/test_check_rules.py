@@ -57,6 +57,7 @@ def test_the_kernel_equals_the_reference(rule):
         assert np.array_equal(tuned, decode_reference(code, channel, settings).posteriors)
 
 
+@pytest.mark.slow
 def test_a_step_is_a_quarter_of_an_llr_in_floating_point():
     code = esrl.load_code("nr-bg2-z9").pruned(4)
     channel = np.random.default_rng(1).integers(-2, 6, (4, code.code_bits))
@@ -67,6 +68,7 @@ def test_a_step_is_a_quarter_of_an_llr_in_floating_point():
     assert np.array_equal(steps, 4 * llrs) and not np.array_equal(steps, channel)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "rule", ["offset-min-sum:3", "corrected-min-sum:3:4:12:14", "three-minima:5"]
 )
@@ -80,6 +82,7 @@ def test_the_arithmetic_of_the_verilog_is_proven(rule):
     assert [proof.name for proof in proofs if proof.counterexample] == []
 
 
+@pytest.mark.slow
 def test_the_verilog_of_offset_min_sum_equals_the_model(tiny):
     core = esrl.build_decoder(replace(tiny.design, check_rule="offset-min-sum"))
     assert core.verilog != tiny.verilog

@@ -36,6 +36,7 @@ def mixed_frames(code, fixed, rng, frames=7):
     return rng.permutation(channel)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", STOP_RULES)
 @given(seed=st.integers(0, 2**32))
 def test_any_code_window_and_format(stop, seed):
@@ -114,6 +115,7 @@ def test_5g_nr_with_frames_that_decode_and_frames_that_fail(size, frames):
     assert len(set(result.iterations)) > 2
 
 
+@pytest.mark.slow
 def test_a_cpu_without_wide_vectors():
     tests = [f"{__file__}::test_any_code_window_and_format[quiet]"]
     run = subprocess.run(

@@ -26,6 +26,7 @@ def test_fixed_point_takes_any_scale_in_each_frame():
     np.testing.assert_array_equal(Decoder(CODE).decode_llrs(symbols * scales).bits, words)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 @pytest.mark.parametrize("known", [100, 1e6, 1e300, np.inf])
 def test_filler_bits_may_be_most_of_the_frame(algorithm, known):

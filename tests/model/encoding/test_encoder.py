@@ -36,6 +36,7 @@ def test_reproduces_the_5g_nr_codewords(shared, base_graph):
     assert count == 510
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["esrl-z39", "esrl-z390"])
 def test_each_rate_is_a_codeword_inside_the_next_lower_rate(name):
     family, shorter = load_code(name), None

@@ -97,6 +97,7 @@ def survives(folder, name, content):
     assert is_codeword(code, word).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TEXTS)
 @thorough
 @given(edits=st.lists(st.tuples(places, st.integers(0, 12), words), min_size=1, max_size=4))
@@ -108,6 +109,7 @@ def test_edited_text(samples, name, edits):
     survives(samples, name, "".join(parts).encode())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BINARIES)
 @thorough
 @given(edits=st.lists(st.tuples(places, st.binary(max_size=4)), min_size=1, max_size=3))
@@ -119,6 +121,7 @@ def test_edited_bytes(samples, name, edits):
     survives(samples, name, content)
 
 
+@pytest.mark.slow
 @settings(max_examples=settings.default.max_examples // 5)
 @given(edits=st.lists(st.tuples(places, st.integers(0, 255)), min_size=1, max_size=20))
 def test_edited_matlab_7_3(samples, edits):

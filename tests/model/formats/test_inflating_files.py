@@ -64,6 +64,7 @@ BOMBS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BOMBS)
 def test_memory_stays_bounded(tmp_path, name):
     write, reason, most = BOMBS[name]

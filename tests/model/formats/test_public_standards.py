@@ -68,6 +68,7 @@ def test_the_ar4ja_matrix_says_which_bits_are_not_sent(shared):
     assert (code.info_bits, code.sent_bits, code.punctured) == (1024, 2048, (16, 17, 18, 19))
 
 
+@pytest.mark.slow
 def test_a_gzipped_alist_loads(shared):
     code = load_code(shared / "standards" / "DVB-S2_64800x32400.alist.gz")
     assert (code.name, code.info_bits, code.sent_bits) == ("DVB-S2_64800x32400", 32400, 64800)

@@ -145,6 +145,7 @@ def test_kept_frames_fail_again(tmp_path, modulation):
     assert failing_frames(tmp_path / "run.json", 1).origins == [(3.5, points[1].failures[0])]
 
 
+@pytest.mark.slow
 def test_a_lost_dask_worker_does_not_change_the_counts(tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
     monkeypatch.setattr(campaigns, "MAX_BATCH_FRAMES", 64)

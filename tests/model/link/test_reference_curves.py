@@ -48,6 +48,7 @@ def read_reference(shared, name):
     return Link(code, settings), [(float(r[1]), int(float(r[2])), int(r[4])) for r in rows]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CURVES)
 def test_published_curve_is_reproduced(shared, name):
     link, reference = read_reference(shared, name)

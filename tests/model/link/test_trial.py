@@ -60,6 +60,7 @@ def test_fixed_point_sees_the_quantised_noise_of_floating_point():
     assert np.abs(values - expected).max() <= 1 and np.mean(values != expected) < 1e-3
 
 
+@pytest.mark.slow
 def test_bits_are_fair_and_noise_is_white_and_gaussian():
     code = nr_code(1, 384).with_length(10)
     trial, variance = Trial(code, FLOAT), 1 / (2 * code.rate)

@@ -46,6 +46,7 @@ def run(tmp_path):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", ["", "import numba"])
 def test_every_cache_moves_to_one_private_folder(run, tmp_path, first):
     folder = tmp_path / "tmp" / f"esrl-cache-{os.getuid()}"
@@ -53,6 +54,7 @@ def test_every_cache_moves_to_one_private_folder(run, tmp_path, first):
     assert folder.stat().st_mode & 0o777 == 0o700 and (folder / "numba_cache_dir").is_dir()
 
 
+@pytest.mark.slow
 def test_a_folder_that_others_can_write_is_not_trusted(run, tmp_path):
     (folder := tmp_path / "tmp" / f"esrl-cache-{os.getuid()}").mkdir()
     folder.chmod(0o777)

@@ -92,6 +92,7 @@ def their_parameters(info, form, sent):
         yield unit * int(rounded(sent.coded_bits / (unit * blocks))), start, length
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", CASES)
 def test_the_coded_bits_and_the_soft_buffer_agree(seed):
     form, sent, rng = case(seed)

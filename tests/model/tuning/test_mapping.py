@@ -43,6 +43,7 @@ def test_a_column_of_a_chain_is_mapped_in_every_batch_and_tail():
     assert (bits[::7] // 7)[: code.positions].tolist() == batches + tails
 
 
+@pytest.mark.slow
 def test_the_search_gains_what_it_predicts():
     code = map_columns(nr_code(1, 96).pruned(12), "256qam", rows=[12], effort=0.3)
     needs = predicted_ebn0_db(code, "256qam")

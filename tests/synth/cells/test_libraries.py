@@ -95,6 +95,7 @@ SELECTION = """\
 """
 
 
+@pytest.mark.slow
 def test_the_area_selects_the_wire_load_unless_no_cell_could_drive_it(saved):
     library = load_library(saved(with_more(WIRES + SELECTION)))
     chosen = [replace(library, design_area=area).wires.name for area in (999, 1001, 10**6)]
@@ -164,6 +165,7 @@ def test_a_library_as_people_save_it_reads_like_a_clean_one(tmp_path, save):
     assert (saved.text, saved.fo4_ns) == (clean.text, clean.fo4_ns)
 
 
+@pytest.mark.slow
 def test_a_damaged_library_is_read_or_refused_but_never_crashes(tmp_path):
     text, refused = generic_liberty(), 0
     for cut in range(17, len(text), 701):

@@ -29,6 +29,7 @@ def styles(core, luts, device):
     return {name for name in chosen if chosen[name] == "distributed"}
 
 
+@pytest.mark.slow
 def test_rams_move_to_luts_only_as_far_as_it_helps(small_core):
     """In block RAM they take 539, 957, 60.5 and 478.5 of a VU9P's 2,160."""
     assert styles(small_core, 575_000, "xcvu9p") == {"record"}
@@ -46,6 +47,7 @@ def test_no_luts_are_spent_on_block_rams_that_stay_over_half_full(small_core, wo
     assert chosen == {"large": "block", "small": style}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("style", ["block", "distributed"])
 def test_yosys_follows_the_attributes_alone_and_takes_what_we_reckon(style, tmp_path):
     ram = Memory("any", "ram", "ram", 140, 40)
@@ -59,6 +61,7 @@ def test_yosys_follows_the_attributes_alone_and_takes_what_we_reckon(style, tmp_
     assert (reckoned.get("block_rams"), reckoned.get("luts")) in ((2, None), (None, 160))
 
 
+@pytest.mark.slow
 def test_a_device_decides_the_memories_and_says_whether_the_core_fits(small_core, monkeypatch):
     usual = synthesise(small_core, "xilinx").figures
     room = usual["memory_luts"] - 1
@@ -71,6 +74,7 @@ def test_a_device_decides_the_memories_and_says_whether_the_core_fits(small_core
     assert not synthesise(small_core, device="full").figures["fits"]
 
 
+@pytest.mark.slow
 def test_generate_writes_the_choice_and_constraints_for_vivado(esrl, tmp_path, monkeypatch):
     monkeypatch.setattr("esrl.synth.fpga.map_core", lambda core, *_, **__: {})
     status, *_ = esrl("generate", "tiny", "--device", "XCVU9P-flga2104-2L-e", "--out", tmp_path)

@@ -36,6 +36,7 @@ def uniform_watts(circuit):
     return internal * hertz, energy.switching.sum() * hertz, energy.leakage_watts.sum()
 
 
+@pytest.mark.slow
 def test_on_skywaters_cells_each_part_is_within_15_percent(tiny, shared, tool, tmp_path):
     """The encoder has no memory; OpenSTA 2.0 cannot give the power of a design that has one."""
     liberty = shared / "liberty" / "sky130hd_tt.lib.gz"

@@ -12,6 +12,7 @@ from esrl.synth.flow import synthesise
 from esrl.synth.power.workload import Workload
 
 
+@pytest.mark.slow
 def test_the_command_gives_parts_that_add_up_at_the_cores_own_speed(esrl):
     status, out, _ = esrl("synth", "tiny", "--power", "--rows", 7, "--ebn0", 6, "--json")
     result = json.loads(out)
@@ -24,6 +25,7 @@ def test_the_command_gives_parts_that_add_up_at_the_cores_own_speed(esrl):
     assert {row["name"] for row in power["blocks"]} <= {row["name"] for row in result["blocks"]}
 
 
+@pytest.mark.slow
 def test_the_estimate_by_modules_is_within_15_percent_of_the_flat_netlists(small_core):
     parts, flat = (synthesise(small_core, flat=flat, power=True).figures for flat in (False, True))
     assert parts["pj_per_bit"] == pytest.approx(flat["pj_per_bit"], rel=0.15)
@@ -32,6 +34,7 @@ def test_the_estimate_by_modules_is_within_15_percent_of_the_flat_netlists(small
     assert logic[0] == pytest.approx(logic[1], rel=0.15)
 
 
+@pytest.mark.slow
 def test_noise_defeats_frames_and_an_early_stop_saves_energy(small_core):
     noisy, clean, stopped = (
         synthesise(small_core, power=Workload(ebn0_db=db, frames=8, early_stop=stop)).figures[
@@ -43,6 +46,7 @@ def test_noise_defeats_frames_and_an_early_stop_saves_energy(small_core):
     assert stopped["total"]["pj_per_bit"] < 0.7 * clean["total"]["pj_per_bit"]
 
 
+@pytest.mark.slow
 def test_a_programmable_core_with_a_window_and_soft_output_runs():
     code = random_code(1, lifting_size=4, coupling_length=4)
     settings = {"programmable": True, "window": 2, "soft_output": True, "stream_lanes": 3}
@@ -52,6 +56,7 @@ def test_a_programmable_core_with_a_window_and_soft_output_runs():
     assert result["pj_per_bit"] > 0
 
 
+@pytest.mark.slow
 def test_the_netlist_of_an_unrolled_core_keeps_its_gated_clocks_and_so_decodes():
     code = random_code(1, lifting_size=3, coupling_length=3)
     settings = {"architecture": "unrolled", "rows": (code.row_counts[0],), "iterations": 1}
@@ -61,6 +66,7 @@ def test_the_netlist_of_an_unrolled_core_keeps_its_gated_clocks_and_so_decodes()
     assert result["power"]["total"]["clock_pj_per_bit"] > 0
 
 
+@pytest.mark.slow
 def test_an_encoder_runs_with_no_noise(tiny):
     with pytest.raises(EsrlError, match="not for an encoder"):
         synthesise(build_encoder(tiny.design), power=Workload(ebn0_db=3))
@@ -69,6 +75,7 @@ def test_an_encoder_runs_with_no_noise(tiny):
     assert power["total"]["access_pj_per_bit"] == 0
 
 
+@pytest.mark.slow
 def test_a_netlist_that_decodes_wrongly_gives_no_power(small_core, edited):
     with pytest.raises(EsrlError, match="differs from the model"):
         synthesise(edited(small_core, "esrl_lane", r" \+ ", " - "), power=True)

@@ -2,11 +2,14 @@
 
 from dataclasses import replace
 
+import pytest
+
 from esrl.delivery.plain_bench import bench_files, decoder_vectors
 from esrl.hw.assembly.building import build_decoder
 from esrl.synth.flow import synthesise
 
 
+@pytest.mark.slow
 def test_gating_saves_15_percent_and_costs_no_cycle(small_core):
     ungated = build_decoder(replace(small_core.design, clock_gating=False))
     after, before = (synthesise(c, power=True).figures["power"] for c in (small_core, ungated))
@@ -16,6 +19,7 @@ def test_gating_saves_15_percent_and_costs_no_cycle(small_core):
     assert after["total"]["clock_pj_per_bit"] < before["total"]["clock_pj_per_bit"]
 
 
+@pytest.mark.slow
 def test_the_gated_netlist_of_tiny_passes_the_plain_bench(tiny, tool, tmp_path):
     """Three of its frames: one stops early, one is refused, and one has the lowest rate."""
     vectors = decoder_vectors(tiny)

@@ -29,6 +29,7 @@ def period_ns(log):
     return float(re.search(r"Shortest clock period: ([\d.]+) ns", log)[1])
 
 
+@pytest.mark.slow
 def test_opensta_finds_our_clock_on_the_generic_cells(asic, tool, tmp_path):
     asic.write_netlist(tmp_path / "my-core.v")
     log = tool(tmp_path, "sta", "-exit", "my-core_sta.tcl")
@@ -47,6 +48,7 @@ def test_a_name_that_opensta_cannot_open_gets_a_warning(asic, tmp_path):
         asic.write_netlist(tmp_path / "my core.v")
 
 
+@pytest.mark.slow
 def test_a_gated_clock_that_leaves_its_module_gets_no_buffer(small_core):
     design = replace(small_core.design, architecture="unrolled", iterations=1, message_memory=None)
     netlist = synthesise(build_decoder(design)).files("f.v")["f.v"]
@@ -59,6 +61,7 @@ def test_a_files_name_is_never_a_command_in_the_script(asic):
     assert "read_verilog ./\\u005bexit\\u005d\\u000a\\u0024x\\u003b.v\n" in script
 
 
+@pytest.mark.slow
 def test_on_skywaters_own_file_opensta_finds_our_clock_and_no_violation(
     esrl, shared, tool, tmp_path
 ):
@@ -84,6 +87,7 @@ def test_on_skywaters_own_file_opensta_finds_our_clock_and_no_violation(
     assert len(loads) > 10_000 and all(load <= limit for load, limit in loads)
 
 
+@pytest.mark.slow
 def test_the_netlist_passes_the_plain_bench(small_core, asic, tool, tmp_path):
     deliver(small_core, tmp_path)
     asic.write_netlist(tmp_path / "f.v")

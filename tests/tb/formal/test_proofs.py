@@ -26,17 +26,20 @@ def failures(proofs):
     return [proof.name for proof in proofs if proof.counterexample]
 
 
+@pytest.mark.slow
 def test_the_command_proves_decoder_and_encoder(esrl):
     status, out, _ = esrl("prove", "tiny", "--json")
     result = json.loads(out)
     assert (status, result["failed"], len(result["proofs"])) == (0, 0, 11)
 
 
+@pytest.mark.slow
 def test_a_shifter_of_variable_size_rotates_at_every_size(programmable):
     proof = prove_rotation(programmable, "esrl_shifter")
     assert not proof.counterexample and "231 cases" in proof.claim
 
 
+@pytest.mark.slow
 def test_a_shifter_that_is_wrong_in_few_cases_is_refuted(programmable, edited):
     rare = r"\1(size == 19 && amount == 17) ? word : \2;"
     wrong = edited(programmable, "esrl_output_shifter", r"(assign rotated = )(.*);", rare)
@@ -44,11 +47,13 @@ def test_a_shifter_that_is_wrong_in_few_cases_is_refuted(programmable, edited):
     assert found == "size = 19, amount = 17, bit 0"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_the_arithmetic_is_exact_at_other_word_lengths_and_scales(seed):
     assert failures(prove_arithmetic(architecture_of(random_design(seed)))) == []
 
 
+@pytest.mark.slow
 def test_arithmetic_that_is_wrong_for_one_input_is_refuted(tiny, monkeypatch):
     sound = arithmetic.normalise
     monkeypatch.setattr(
@@ -58,6 +63,7 @@ def test_arithmetic_that_is_wrong_for_one_input_is_refuted(tiny, monkeypatch):
     assert proof.name == "normalise" and "x = 128" in proof.counterexample
 
 
+@pytest.mark.slow
 def test_the_register_port_keeps_the_handshake_rules(programmable):
     proofs = list(prove_handshakes(programmable))
     assert len(proofs) == 4 and failures(proofs) == []

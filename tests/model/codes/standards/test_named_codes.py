@@ -50,6 +50,7 @@ def test_released_codes_keep_their_names_matrices_and_plans(family):
     assert digest(family) == RELEASED[family]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", RELEASED)
 def test_every_code_encodes_with_its_message_first(family):
     rng = np.random.default_rng(0)
